@@ -1,0 +1,7 @@
+"""The one door for storing, finding, opening and deleting instances."""
+
+from storage.archive.archive import Archive, Listener
+from storage.archive.filing import Filed, Outcome
+from storage.archive.incoming import Incoming
+
+__all__ = ["Archive", "Filed", "Incoming", "Listener", "Outcome"]

@@ -1,0 +1,208 @@
+"""Keeps files and index in step: a row never exists before its file is safe, or after it is gone."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, BinaryIO
+
+from pydicom import Dataset
+
+from storage.archive.filing import Filed, Outcome, file_instance
+from storage.archive.incoming import CHUNK, Incoming, digest_from
+from storage.dicom.attributes import Attributes, Level
+from storage.dicom.datasets import read_dataset, same_content
+from storage.dicom.elements import ReadAt, Span, read_file_at
+from storage.dicom.part10 import FileMeta
+from storage.dicom.transcode import transcoded
+from storage.errors import DamagedFileError, NotFoundError, VoxportError
+from storage.files.local import LocalFolder, explained
+from storage.files.store import FileStore
+from storage.index.catalog import Instance
+from storage.index.database import Index, Transaction
+from storage.index.query import Query, find, find_instances
+from storage.settings import StorageSettings
+
+log = logging.getLogger(__name__)
+
+Listener = Callable[[Transaction, Filed, str], None]
+"""Told of each new instance, and the peer that it came from, inside the transaction that files it."""
+
+_COMPARE_LIMIT = 32 << 20
+_SPOOL_IN_MEMORY = 16 << 20
+
+
+class Archive:
+    def __init__(
+        self, folder: Path, settings: StorageSettings | None = None, listeners: Sequence[Listener] = ()
+    ) -> None:
+        self.settings = settings or StorageSettings()
+        self.files: FileStore = LocalFolder(folder, self.settings.min_free_mb)
+        index_path = folder / "index.sqlite"
+        had_index = index_path.exists()
+        self.index = Index(index_path)
+        self.listeners = listeners
+        # A new index knows no file, and that must not be taken as leave to delete any.
+        self.files.recover(lambda key: not had_index or self._knows(key))
+        self.unlink_discarded()
+
+    def close(self) -> None:
+        self.index.close()
+
+    def receive(self, meta: FileMeta | None = None) -> Incoming:
+        return Incoming(self.files.stage(), meta, self.settings.max_instance_mb)
+
+    def store(self, incoming: Incoming, peer: str = "") -> Filed:
+        """Returns only once the instance would survive a power cut."""
+        with self.storing([incoming], peer) as (_, filed):
+            return filed[0]
+
+    def store_file(self, source: IO[bytes]) -> Filed:
+        with self.receive() as incoming:
+            while chunk := source.read(CHUNK):
+                incoming.write(chunk)
+            return self.store(incoming)
+
+    @contextmanager
+    def storing(self, batch: Sequence[Incoming], peer: str = "") -> Iterator[tuple[Transaction, list[Filed]]]:
+        """Files all or none, in one transaction with whatever the block adds."""
+        twins = [self._twin(incoming) for incoming in batch]
+        filed: list[Filed] = []
+        try:
+            for incoming in batch:
+                incoming.staged.publish()
+            with self.index.write() as index:
+                for incoming, twin in zip(batch, twins, strict=True):
+                    filed.append(file_instance(index, incoming.header, incoming.file, twin))
+                    if filed[-1].outcome is Outcome.STORED:
+                        for listener in self.listeners:
+                            listener(index, filed[-1], peer)
+                yield index, filed
+        except BaseException:
+            # A failed commit may still have reached the disk, so ask before deleting.
+            with suppress(VoxportError):
+                for incoming in batch:
+                    if not self._knows(incoming.staged.key):
+                        self.files.delete(incoming.staged.key)
+            raise
+        for incoming, result in zip(batch, filed, strict=True):
+            if not result.kept:
+                self.files.delete(incoming.staged.key)
+            elif result.conflict:
+                log.warning("instance %r is held apart: %s", result.header.uid, result.conflict.detail)
+
+    def find(self, query: Query) -> list[dict[str, str]]:
+        return list(self.stream(query))
+
+    def stream(self, query: Query) -> Iterator[dict[str, str]]:
+        with self.index.read() as index:
+            yield from find(index.connection, query)
+
+    def study(self, uid: str) -> Attributes:
+        for study in self.find(Query(Level.STUDY, {"StudyInstanceUID": uid}, limit=1)):
+            if study["StudyInstanceUID"] == uid:
+                return study
+        raise NotFoundError(f"there is no study {uid!r} here; list the studies to see their UIDs")
+
+    def instances(self, keys: Attributes) -> list[Instance]:
+        """The instances that match, by series and instance number."""
+        with self.index.read() as index:
+            return find_instances(index.connection, keys)
+
+    def instances_of(
+        self, study: str, series: str | None = None, instance: str | None = None
+    ) -> list[Instance]:
+        """The instances under exactly these UIDs, which are never read as patterns or lists."""
+        named = {"StudyInstanceUID": study, "SeriesInstanceUID": series, "SOPInstanceUID": instance}
+        keys = {keyword: uid for keyword, uid in named.items() if uid is not None}
+        literal = all(uid.strip("* ") and "\\" not in uid for uid in keys.values())
+        if literal and (found := self.instances(keys)):
+            return found
+        kind, uid = ("instance", instance) if instance else ("series", series) if series else ("study", study)
+        raise NotFoundError(f"there is no {kind} {uid!r} here")
+
+    def open(self, instance: Instance) -> BinaryIO:
+        file = self.files.open(instance.file_key)
+        if os.fstat(file.fileno()).st_size != instance.size:
+            file.close()
+            raise DamagedFileError(
+                f"the file of instance {instance.uid} has changed size; run `voxport check`"
+            )
+        return file
+
+    @contextmanager
+    def reading(self, instance: Instance) -> Iterator[ReadAt]:
+        with self.open(instance) as file:
+            yield partial(os.pread, file.fileno())
+
+    @contextmanager
+    def data_set(self, instance: Instance, transfer_syntax: str) -> Iterator[Span]:
+        """The encoded data set: as stored, or converted to one of `transcode.TARGETS`.
+
+        A conversion is finished before any of it is handed out, so a failure never cuts a transfer short.
+        """
+        with self.reading(instance) as read_at:
+            if transfer_syntax == instance.transfer_syntax:
+                yield Span(read_at, instance.data_set_offset, instance.size)
+                return
+            with tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY) as spool:
+                with explained(f"convert instance {instance.uid}"):
+                    for piece in transcoded(read_at, instance.size, instance.image, transfer_syntax):
+                        spool.write(piece)
+                yield Span(partial(read_file_at, spool), 0, spool.tell())
+
+    def parsed(self, instance: Instance, *, pixels: bool = False) -> Dataset:
+        with self.open(instance) as file:
+            return read_dataset(file, pixels=pixels)
+
+    def verify(self, instance: Instance) -> None:
+        with self.reading(instance) as read_at:
+            if digest_from(read_at, instance.data_set_offset) != instance.digest:
+                raise DamagedFileError(f"the file of instance {instance.uid} does not match its checksum")
+
+    def unlink_discarded(self) -> None:
+        """Unlinks the files whose removal from the index is committed."""
+        with self.index.read() as index:
+            keys = index.catalog.discarded()
+        if keys:
+            for key in keys:
+                self.files.delete(key)
+            with self.index.write() as index:
+                index.catalog.forget_discarded(keys)
+
+    def _knows(self, key: str) -> bool:
+        with self.index.read() as index:
+            return index.catalog.knows_file(key)
+
+    def _twin(self, incoming: Incoming) -> str:
+        """The key of the current file for this UID, if it holds the same content in other bytes.
+
+        A damaged current file is dropped here, so that sending an instance again repairs it.
+        """
+        with self.index.read() as index:
+            current = index.catalog.instance(incoming.header.uid)
+        if current is None:
+            return ""
+        if current.digest == incoming.file.digest:
+            self._drop_if_damaged(current)
+            return ""
+        if max(current.size, incoming.file.size) > _COMPARE_LIMIT:
+            return ""
+        with suppress(DamagedFileError), self.open(current) as file:
+            if same_content(file.read(), incoming.staged.read_at(incoming.file.size, 0)):
+                self.verify(current)
+                return current.file_key
+        return ""
+
+    def _drop_if_damaged(self, current: Instance) -> None:
+        try:
+            self.verify(current)
+        except DamagedFileError:
+            log.warning("instance %r was damaged and is replaced by the copy that just arrived", current.uid)
+            with self.index.write() as index:
+                if index.catalog.instance(current.uid) == current:
+                    index.catalog.remove([current])
+            self.unlink_discarded()

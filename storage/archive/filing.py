@@ -1,0 +1,51 @@
+"""Decides where an instance belongs: in its study, nowhere (a repeat), or held apart."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from storage.dicom.attributes import identity_differences
+from storage.dicom.header import Header
+from storage.index.catalog import Instance, Parents, StoredFile
+from storage.index.conflicts import Conflict, Reason
+from storage.index.database import Transaction
+
+
+class Outcome(StrEnum):
+    STORED = "stored"
+    DUPLICATE = "duplicate"
+    HELD = "held"
+
+
+@dataclass(frozen=True)
+class Filed:
+    outcome: Outcome
+    header: Header
+    instance: Instance | None = None
+    """The current instance with this UID, unless the newcomer is held."""
+    conflict: Conflict | None = None
+    kept: bool = True
+    """Whether the index now owns the newcomer's file."""
+
+
+def file_instance(index: Transaction, header: Header, file: StoredFile, same_as: str = "") -> Filed:
+    """`same_as` is the key of a file known to hold the same content in another encoding."""
+    current = index.catalog.instance(header.uid)
+    if current and (current.digest == file.digest or current.file_key == same_as):
+        return Filed(Outcome.DUPLICATE, header, current, kept=False)
+    parents = index.catalog.parents(header.attributes)
+    objection = object_to(header, parents, current)
+    if objection is None:
+        return Filed(Outcome.STORED, header, index.catalog.add(header, file, parents))
+    for conflict in index.conflicts.find(instance_uid=header.uid, digest=file.digest):
+        return Filed(Outcome.HELD, header, conflict=conflict, kept=False)
+    return Filed(Outcome.HELD, header, conflict=index.conflicts.add(header, file, *objection))
+
+
+def object_to(header: Header, parents: Parents, current: Instance | None) -> tuple[Reason, str] | None:
+    if parents.study and (differing := identity_differences(parents.study, header.attributes)):
+        return "different-patient", f"its study is already here with another {' and '.join(differing)}"
+    if current:
+        return "different-content", "an instance with the same UID and other content arrived first"
+    if parents.series_is_elsewhere:
+        return "different-study", "its series is already here as part of another study"
+    return None

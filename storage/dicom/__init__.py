@@ -1,0 +1,1 @@
+"""DICOM encoding: headers, pixels and transfer syntaxes."""

@@ -1,0 +1,88 @@
+"""What the index records about an image, so that a volume loads without reading any header again."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Vector = tuple[float, float, float]
+VoiFunction = Literal["linear", "linear_exact", "sigmoid"]
+SpacingSource = Literal["patient", "detector", "scanned", "region"]
+
+
+class _Record(BaseModel):
+    """Stored as JSON in the index: a field may be added with a default, but never renamed."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class FileWindow(_Record):
+    center: float
+    width: float
+    function: VoiFunction = "linear"
+    name: str = ""
+
+
+class FrameInfo(_Record):
+    position: Vector | None = None
+    """The centre of the first pixel, in LPS mm."""
+    orientation: tuple[float, float, float, float, float, float] | None = None
+    spacing: tuple[float, float] | None = None
+    """Between rows, then between columns, in mm, as in Pixel Spacing."""
+    spacing_source: SpacingSource = "patient"
+    thickness: float | None = None
+    slope: float = 1.0
+    intercept: float = 0.0
+    unit: str = ""
+    windows: tuple[FileWindow, ...] = ()
+    image_type: str = ""
+    dimensions: dict[str, float] = {}
+    """What tells this frame from others at the same position, such as echo time or b-value."""
+
+
+class PixelFormat(_Record):
+    rows: int
+    columns: int
+    samples: int = 1
+    photometric: str = "MONOCHROME2"
+    bits_allocated: int
+    bits_stored: int
+    high_bit: int
+    signed: bool = False
+    floating: bool = False
+    planar: bool = False
+    offset: int
+    """Where the value of Pixel Data starts: in the file, or in the inflated data set."""
+    length: int
+    encapsulated: bool = False
+    words: bool = False
+    """The VR is OW, so big endian 8-bit samples are swapped in pairs."""
+
+    @property
+    def frame_bits(self) -> int:
+        # Native YBR_FULL_422 holds two samples a pixel (PS3.3 C.7.6.3.1.2).
+        samples = 2 if self.photometric == "YBR_FULL_422" else self.samples
+        return self.rows * self.columns * samples * self.bits_allocated
+
+
+class ImageInfo(_Record):
+    pixels: PixelFormat
+    frame_count: int = 1
+    frames: tuple[FrameInfo, ...]
+    """One for each frame, or a single one that holds for all."""
+    frame_of_reference: str = ""
+    padding: tuple[int, int] | None = None
+    """The inclusive range of stored values that are not part of the image."""
+    modality_lut: bool = False
+    voi_lut: bool = False
+    inverse: bool = False
+    """The lowest value is white, by MONOCHROME1 or by the Presentation LUT Shape."""
+    lossy: bool = False
+    aspect: float = 1.0
+    """Pixel height over width, where there is no spacing."""
+    patient_orientation: str = ""
+    frame_time_ms: float | None = None
+    problem: str = ""
+    """Why the pixels cannot be read, where the header already shows it."""
+
+    def frame(self, index: int) -> FrameInfo:
+        return self.frames[index if len(self.frames) > 1 else 0]

@@ -1,0 +1,1 @@
+"""The SQL index: tables, migrations, matching, jobs and records."""

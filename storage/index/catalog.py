@@ -1,0 +1,277 @@
+"""The rows of studies, series and instances, and the files that they own."""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, union_all, update
+
+from storage.dicom.attributes import INDEXED, Attributes, Level
+from storage.dicom.header import Header
+from storage.dicom.image import ImageInfo
+from storage.dicom.values import name_groups
+from storage.index.tables import NAME_GROUPS, conflicts, discarded_files, instances, series, studies
+
+Row = Mapping[Any, Any]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    key: str
+    size: int
+    digest: str
+    """SHA-256 of the data set, without the file meta."""
+
+
+@dataclass(frozen=True)
+class Instance:
+    uid: str
+    sop_class: str
+    transfer_syntax: str
+    study_uid: str
+    series_uid: str
+    number: str
+    file_key: str
+    size: int
+    data_set_offset: int
+    digest: str
+    image_json: str | None = field(repr=False)
+
+    @cached_property
+    def image(self) -> ImageInfo | None:
+        return ImageInfo.model_validate_json(self.image_json) if self.image_json else None
+
+
+@dataclass(frozen=True)
+class Series:
+    uid: str
+    study_uid: str
+    modality: str
+    description: str
+    handle: str
+    """A short stand-in for the UID that is safe in any path."""
+    revision: str
+    """Changes whenever an instance joins or leaves."""
+
+
+# Ingest runs these for every instance, so they are built once.
+INSTANCES = select(
+    instances.c.SOPInstanceUID,
+    instances.c.SOPClassUID,
+    instances.c.AvailableTransferSyntaxUID,
+    func.coalesce(studies.c.StudyInstanceUID, ""),
+    func.coalesce(series.c.SeriesInstanceUID, ""),
+    instances.c.InstanceNumber,
+    *instances.c["file_key", "size", "data_set_offset", "digest", "image"],
+).select_from(instances.outerjoin(series).outerjoin(studies))
+_INSTANCE = INSTANCES.where(instances.c.SOPInstanceUID == bindparam("uid"))
+_SERIES = select(
+    series.c.SeriesInstanceUID,
+    studies.c.StudyInstanceUID,
+    *series.c["Modality", "SeriesDescription", "handle", "revision"],
+).select_from(series.join(studies))
+_STUDY_ROW = select(studies).where(studies.c.StudyInstanceUID == bindparam("uid"))
+_SERIES_ROW = select(*series.c["id", "study", "instance_count"]).where(
+    series.c.SeriesInstanceUID == bindparam("uid")
+)
+_UPDATE_STUDY = update(studies).where(studies.c.id == bindparam("row"))
+_UPDATE_SERIES = update(series).where(series.c.id == bindparam("row"))
+_INSERT_INSTANCE = insert(instances)
+_STUDY_KEYWORDS = INDEXED[Level.PATIENT] + INDEXED[Level.STUDY]
+
+
+@dataclass(frozen=True)
+class Parents:
+    """The rows, where they exist, under which an instance would be filed."""
+
+    study: Row | None
+    series: Row | None
+
+    @property
+    def series_is_elsewhere(self) -> bool:
+        return self.series is not None and (self.study is None or self.series["study"] != self.study["id"])
+
+
+class Catalog:
+    def __init__(self, connection: Connection) -> None:
+        self._db = connection
+
+    def instance(self, uid: str) -> Instance | None:
+        row = self._db.execute(_INSTANCE, {"uid": uid}).first()
+        return Instance(*row) if row else None
+
+    def instances(self, uids: Iterable[str]) -> Iterator[Instance]:
+        return (instance for uid in uids if (instance := self.instance(uid)))
+
+    def instances_after(self, file_key: str, limit: int) -> list[Instance]:
+        query = INSTANCES.where(instances.c.file_key > file_key).order_by(instances.c.file_key).limit(limit)
+        return [Instance(*row) for row in self._db.execute(query)]
+
+    def series(self, *, uid: str = "", handle: str = "") -> Series | None:
+        wanted = series.c.handle == handle if handle else series.c.SeriesInstanceUID == uid
+        row = self._db.execute(_SERIES.where(wanted)).first()
+        return Series(*row) if row else None
+
+    def transfer_syntaxes(self, sop_class: str) -> list[str]:
+        """Those in which a class is stored. Each costs one index seek, however many instances there are."""
+        column, found = instances.c.AvailableTransferSyntaxUID, [""]
+        of_class = select(func.min(column)).where(instances.c.SOPClassUID == sop_class)
+        while following := self._db.scalar(of_class.where(column > found[-1])):
+            found.append(following)
+        return found[1:]
+
+    def totals(self) -> tuple[int, int, int]:
+        """How many studies, instances and bytes the studies hold."""
+        sums = (func.coalesce(func.sum(column), 0) for column in studies.c["instance_count", "size"])
+        study_count, instance_count, size = self._db.execute(select(func.count(), *sums)).one()
+        return study_count, int(instance_count), int(size)
+
+    def parents(self, attributes: Attributes) -> Parents:
+        return Parents(
+            self._db.execute(_STUDY_ROW, {"uid": attributes["StudyInstanceUID"]}).mappings().first(),
+            self._db.execute(_SERIES_ROW, {"uid": attributes["SeriesInstanceUID"]}).mappings().first(),
+        )
+
+    def add(self, header: Header, file: StoredFile, parents: Parents) -> Instance:
+        values, now = header.attributes, time.time()
+        filed = bool(values["StudyInstanceUID"] and values["SeriesInstanceUID"])
+        series_id = None
+        if filed:
+            study_id = self._grow_study(values, parents, file.size, now)
+            series_id = self._grow_series(values, parents.series, study_id)
+        image = header.image.model_dump_json(exclude_defaults=True) if header.image else None
+        row = {
+            **{keyword: values[keyword] for keyword in INDEXED[Level.IMAGE]},
+            "AvailableTransferSyntaxUID": header.meta.transfer_syntax,
+            "series": series_id,
+            "file_key": file.key,
+            "digest": file.digest,
+            "size": file.size,
+            "data_set_offset": header.data_set_offset,
+            "sender": header.meta.sender,
+            "received_at": now,
+            "image": image,
+        }
+        self._db.execute(_INSERT_INSTANCE, row)
+        return Instance(
+            uid=header.uid,
+            sop_class=values["SOPClassUID"],
+            transfer_syntax=header.meta.transfer_syntax,
+            study_uid=values["StudyInstanceUID"] if filed else "",
+            series_uid=values["SeriesInstanceUID"] if filed else "",
+            number=values["InstanceNumber"],
+            file_key=file.key,
+            size=file.size,
+            data_set_offset=header.data_set_offset,
+            digest=file.digest,
+            image_json=image,
+        )
+
+    def remove(self, doomed: Iterable[Instance]) -> None:
+        """Removes instances, and the series and studies left empty. Their files become discarded."""
+        study_uids, series_uids = set(), set()
+        for instance in doomed:
+            self._db.execute(delete(instances).where(instances.c.SOPInstanceUID == instance.uid))
+            self.discard(instance.file_key)
+            study_uids.add(instance.study_uid)
+            series_uids.add(instance.series_uid)
+        for uid in series_uids:
+            self._recount_series(series.c.SeriesInstanceUID == uid)
+        for uid in study_uids:
+            self._recount_study(studies.c.StudyInstanceUID == uid)
+
+    def discard(self, file_key: str) -> None:
+        self._db.execute(insert(discarded_files), {"file_key": file_key})
+
+    def discarded(self) -> list[str]:
+        return list(self._db.scalars(select(discarded_files.c.file_key)))
+
+    def forget_discarded(self, file_keys: list[str]) -> None:
+        statement = delete(discarded_files).where(discarded_files.c.file_key == bindparam("key"))
+        self._db.execute(statement, [{"key": key} for key in file_keys])
+
+    def knows_file(self, key: str) -> bool:
+        owners = (instances, conflicts, discarded_files)
+        query = union_all(*(select(table.c.file_key).where(table.c.file_key == key) for table in owners))
+        return self._db.execute(query).first() is not None
+
+    def _grow_study(self, values: Attributes, parents: Parents, size: int, now: float) -> int:
+        old: Row = parents.study or {}
+        # The first instance decides each value; later ones only fill in what was left empty.
+        filled = {keyword: old.get(keyword) or values[keyword] for keyword in _STUDY_KEYWORDS}
+        changed = any(old.get(keyword) != value for keyword, value in filled.items())
+        row: dict[str, object] = {**filled, **_derived(filled)} if changed else {}
+        row |= {
+            "ModalitiesInStudy": _joined([*old.get("ModalitiesInStudy", "").split("\\"), values["Modality"]]),
+            "SOPClassesInStudy": _joined(
+                [*old.get("SOPClassesInStudy", "").split("\\"), values["SOPClassUID"]]
+            ),
+            "series_count": old.get("series_count", 0) + (parents.series is None),
+            "instance_count": old.get("instance_count", 0) + 1,
+            "size": old.get("size", 0) + size,
+            "updated_at": now,
+        }
+        if not old:
+            return int(self._db.execute(insert(studies).returning(studies.c.id), row).scalar_one())
+        self._db.execute(_UPDATE_STUDY, {"row": old["id"], **row})
+        return int(old["id"])
+
+    def _grow_series(self, values: Attributes, old: Row | None, study_id: int) -> int:
+        revision = secrets.token_hex(8)
+        if old:
+            count = old["instance_count"] + 1
+            self._db.execute(
+                _UPDATE_SERIES, {"row": old["id"], "instance_count": count, "revision": revision}
+            )
+            return int(old["id"])
+        row = {
+            **{keyword: values[keyword] for keyword in INDEXED[Level.SERIES]},
+            "study": study_id,
+            "handle": _digest(values["SeriesInstanceUID"])[:24],
+            "revision": revision,
+            "instance_count": 1,
+        }
+        return int(self._db.execute(insert(series).returning(series.c.id), row).scalar_one())
+
+    def _recount_series(self, which: ColumnElement[bool]) -> None:
+        count = self._db.scalar(select(func.count()).select_from(instances.join(series)).where(which))
+        changed = update(series).values(instance_count=count, revision=secrets.token_hex(8))
+        self._db.execute((changed if count else delete(series)).where(which))
+
+    def _recount_study(self, which: ColumnElement[bool]) -> None:
+        query = select(series.c.id, series.c.Modality, instances.c.SOPClassUID, instances.c.size)
+        rows = self._db.execute(query.select_from(instances.join(series).join(studies)).where(which)).all()
+        changed = update(studies).values(
+            ModalitiesInStudy=_joined(row.Modality for row in rows),
+            SOPClassesInStudy=_joined(row.SOPClassUID for row in rows),
+            series_count=len({row.id for row in rows}),
+            instance_count=len(rows),
+            size=sum(row.size for row in rows),
+        )
+        self._db.execute((changed if rows else delete(studies)).where(which))
+
+
+def _derived(study: Attributes) -> dict[str, str]:
+    """The columns that matching uses: folded names, and which studies count as one person's."""
+    columns = {
+        column: group
+        for keyword, names in NAME_GROUPS.items()
+        for column, group in zip(names, name_groups(study[keyword]), strict=True)
+    }
+    identity = [study[keyword] for keyword in ("PatientID", "IssuerOfPatientID", "PatientBirthDate")]
+    identity.append(next(filter(None, name_groups(study["PatientName"])), ""))
+    # Studies with no Patient ID are never pooled.
+    columns["person"] = _digest("\0".join(identity) if study["PatientID"] else study["StudyInstanceUID"])[:32]
+    return columns
+
+
+def _joined(values: Iterable[str]) -> str:
+    return "\\".join(sorted(set(values) - {""}))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

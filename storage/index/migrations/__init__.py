@@ -1,0 +1,1 @@
+"""Alembic's environment. Each revision is one version of the index."""

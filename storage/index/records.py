@@ -1,0 +1,56 @@
+"""Small JSON documents that other packages keep in the index, such as annotations and tokens."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
+
+from storage.index.tables import records
+
+
+@dataclass(frozen=True)
+class Record:
+    id: str
+    study_uid: str
+    revision: int
+    body: dict[str, Any]
+    created_at: float
+
+
+_RECORDS = select(*records.c["id", "study_uid", "revision", "body", "created_at"])
+
+
+class Records:
+    def __init__(self, connection: Connection) -> None:
+        self._db = connection
+
+    def add(self, kind: str, record_id: str, body: dict[str, Any], study_uid: str = "") -> Record:
+        record = Record(record_id, study_uid, 1, body, time.time())
+        self._db.execute(insert(records), {"kind": kind, **vars(record)})
+        return record
+
+    def get(self, kind: str, record_id: str) -> Record | None:
+        row = self._db.execute(_RECORDS.where(_one(kind, record_id))).first()
+        return Record(*row) if row else None
+
+    def find(self, kind: str, study_uid: str = "", limit: int | None = None, offset: int = 0) -> list[Record]:
+        """Oldest first."""
+        query = _RECORDS.filter_by(kind=kind, study_uid=study_uid).order_by(
+            records.c.created_at, records.c.id
+        )
+        return [Record(*row) for row in self._db.execute(query.limit(limit).offset(offset))]
+
+    def replace(self, kind: str, record_id: str, body: dict[str, Any]) -> None:
+        changed = update(records).values(body=body, revision=records.c.revision + 1)
+        self._db.execute(changed.where(_one(kind, record_id)))
+
+    def remove(self, kind: str, record_id: str) -> bool:
+        return bool(self._db.execute(delete(records).where(_one(kind, record_id))).rowcount)
+
+    def remove_study(self, study_uid: str) -> None:
+        self._db.execute(delete(records).where(records.c.study_uid == study_uid, records.c.study_uid != ""))
+
+
+def _one(kind: str, record_id: str) -> ColumnElement[bool]:
+    return (records.c.kind == kind) & (records.c.id == record_id)
