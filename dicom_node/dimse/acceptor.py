@@ -1,0 +1,66 @@
+"""Decides who may associate with the node, and for what (PS3.8 7.1)."""
+
+import ipaddress
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+
+from pynetdicom import build_context
+from pynetdicom.pdu_primitives import A_ASSOCIATE
+
+from dicom_node.dimse import classes
+from dicom_node.dimse.link import Link
+from dicom_node.dimse.provider import InlineAssociation
+from dicom_node.settings import Peer, Peers
+
+MAX_CONTEXTS = 128
+
+# Result, source and reason of an A-ASSOCIATE-RJ (PS3.8 9.3.4).
+UNKNOWN_CALLER = (1, 1, 3)
+TOO_BUSY = (2, 3, 2)
+
+
+@dataclass(frozen=True)
+class Caller:
+    link: Link
+    peer_name: str
+    """Empty for a caller that is not in the settings."""
+    peer: Peer | None
+
+    @property
+    def character_set(self) -> str:
+        return self.peer.character_set if self.peer else ""
+
+
+def identify(peers: Peers, title: str, address: str, *, by_title_alone: bool) -> str:
+    """The name of the peer that has this AE title and address, or nothing."""
+    titled = [name for name, peer in peers.items() if peer.aet == title]
+    if by_title_alone and len(titled) == 1:
+        return titled[0]
+    return next((name for name in titled if _plain(address) in _addresses(peers[name].host)), "")
+
+
+def offer_contexts(association: InlineAssociation, request: A_ASSOCIATE) -> None:
+    """Supports just what was proposed, which admits private classes and transfer syntaxes."""
+    supported: dict[str, list[str]] = {}
+    for context in request.presentation_context_definition_list[:MAX_CONTEXTS]:
+        sop_class = context.abstract_syntax or ""
+        if syntax := classes.choose_syntax(sop_class, context.transfer_syntax):
+            # pynetdicom chooses by class, not by context, so leave it one syntax in each.
+            context.transfer_syntax = [syntax]
+            supported.setdefault(sop_class, []).append(syntax)
+    contexts = [build_context(sop_class, list(syntaxes)) for sop_class, syntaxes in supported.items()]
+    for context in contexts:
+        context.scu_role = context.scp_role = True
+    association.acceptor.supported_contexts = contexts
+
+
+def _addresses(host: str) -> set[str]:
+    with suppress(OSError, UnicodeError):
+        return {_plain(str(entry[4][0])) for entry in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)}
+    return set()
+
+
+def _plain(address: str) -> str:
+    parsed = ipaddress.ip_address(address.partition("%")[0])
+    return str(getattr(parsed, "ipv4_mapped", None) or parsed)

@@ -1,0 +1,55 @@
+"""DIMSE status codes (PS3.7 C; PS3.4 B.2.3 and C.4), and the code for each kind of error."""
+
+from dicom_node.dimse.commands import Command
+from storage.errors import TooLargeError, UnavailableError, VoxportError
+
+SUCCESS = 0x0000
+PROCESSING_FAILURE = 0x0110
+CLASS_NOT_SUPPORTED = 0x0122
+UNRECOGNISED_OPERATION = 0x0211
+OUT_OF_RESOURCES = 0xA700
+ALL_FAILED = 0xA702
+DESTINATION_UNKNOWN = 0xA801
+DOES_NOT_MATCH = 0xA900
+SOME_FAILED = 0xB000
+CANNOT_UNDERSTAND = 0xC000
+CANCELLED = 0xFE00
+PENDING = 0xFF00
+PENDING_WITH_UNSUPPORTED_KEYS = 0xFF01
+
+_MEANINGS = {
+    0x0110: "processing failure",
+    0x0122: "SOP class not supported",
+    0x0124: "not authorised",
+    0x0211: "unrecognised operation",
+    0xA800: "move destination unknown",
+    0xA700: "out of resources",
+    0xA900: "the data does not match the SOP class",
+    0xB000: "some sub-operations failed",
+    0xFE00: "cancelled",
+}
+
+
+def for_error(error: VoxportError) -> int:
+    return OUT_OF_RESOURCES if isinstance(error, UnavailableError | TooLargeError) else CANNOT_UNDERSTAND
+
+
+def is_pending(status: int | None) -> bool:
+    return status in (PENDING, PENDING_WITH_UNSUPPORTED_KEYS)
+
+
+def is_warning(status: int | None) -> bool:
+    return status is not None and (status >> 12 == 0xB or status in (0x0001, 0x0107, 0x0116))
+
+
+def may_pass(status: int | None) -> bool:
+    """Whether a failure is of a kind that goes away by itself, such as a full disk."""
+    return status is not None and (status >> 8 == 0xA7 or status in (PROCESSING_FAILURE, 0x0213))
+
+
+def describe(response: Command) -> str:
+    if response.status is None:
+        return "no status"
+    meaning = _MEANINGS.get(response.status) or _MEANINGS.get(response.status & 0xFF00, "unable to process")
+    comment = f": {response.comment!r}" if response.comment else ""
+    return f"status {response.status:04X} ({meaning}){comment}"

@@ -1,0 +1,1 @@
+"""Outbound work, as durable jobs."""
