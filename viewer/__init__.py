@@ -1,0 +1,1 @@
+"""Reading: volumes, pictures, annotations, results and the service around them."""

@@ -1,0 +1,1 @@
+"""Marks in patient space, and the measurements that follow from them."""

@@ -1,0 +1,1 @@
+"""From frames to volumes: grouping, geometry, loading and sampling."""

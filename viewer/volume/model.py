@@ -1,0 +1,148 @@
+"""A volume or a stack: which frames it has, and where each lies."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from storage.dicom.image import FrameInfo, ImageInfo
+from storage.dicom.pixels import why_undecodable
+from storage.errors import InvalidInputError
+from storage.index.catalog import Instance, Series
+from viewer.volume.grid import Floats, Grid
+
+_UNITS = {
+    "BQML": "Bq/ml",
+    "CNTS": "counts",
+    "CPS": "counts/s",
+    "GML": "g/ml",
+    "GY": "Gy",
+    "US": "",
+    "NONE": "",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    instance: Instance
+    image: ImageInfo
+    index: int
+    """Within the instance, from zero."""
+
+    @property
+    def info(self) -> FrameInfo:
+        return self.image.frame(self.index)
+
+    @property
+    def is_color(self) -> bool:
+        return self.image.pixels.samples == 3 or self.image.pixels.photometric == "PALETTE COLOR"
+
+    @property
+    def is_mosaic(self) -> bool:
+        return "MOSAIC" in self.info.image_type
+
+    @property
+    def problem(self) -> str:
+        return why_undecodable(self.image, self.instance.transfer_syntax)
+
+    @cached_property
+    def is_placed(self) -> bool:
+        """Whether the header puts this frame in patient space."""
+        info = self.info
+        if not (info.position and info.orientation and info.spacing) or self.is_mosaic:
+            return False
+        ax, ay, az, bx, by, bz = info.orientation
+        errors = (
+            ax * ax + ay * ay + az * az - 1,
+            bx * bx + by * by + bz * bz - 1,
+            ax * bx + ay * by + az * bz,
+        )
+        return max(map(abs, errors)) < 0.02
+
+    def steps(self) -> tuple[Floats, Floats]:
+        """One pixel's step across a row and down a column. Unplaced, they are +x and +y."""
+        between_rows, between_columns = self.info.spacing or (self.image.aspect, 1.0)
+        axes = np.reshape(self.info.orientation or (), (2, 3)) if self.is_placed else np.eye(3)[:2]
+        axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        return axes[0] * between_columns, axes[1] * between_rows
+
+    def grid(self, number: int) -> Grid:
+        """This frame alone. Unplaced, the stack's frame `number` lies at that value of z."""
+        position = self.info.position if self.is_placed else (0, 0, number)
+        thickness = max(self.info.thickness or 0, 0) if self.is_placed else 0
+        size = (max(self.image.pixels.columns, 1), max(self.image.pixels.rows, 1))
+        return Grid.through(np.array([position], float), *self.steps(), size, thickness)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    id: str
+    series: Series
+    kind: Literal["volume", "stack"]
+    frames: tuple[Frame, ...]
+    grid: Grid
+    """For a stack, the grid of its first frame."""
+    label: str = ""
+    warnings: tuple[str, ...] = ()
+    phases: tuple[str, ...] = ()
+    """The volumes, in order and with this one, that cover the same place at other times or settings."""
+    first_frame: int = 0
+    """For one frame taken from a stack, its number there."""
+
+    @cached_property
+    def content_key(self) -> str:
+        """Changes whenever the pixels would."""
+        named = "".join(f"{frame.instance.file_key}:{frame.index} " for frame in self.frames)
+        return hashlib.sha256(named.encode()).hexdigest()[:32]
+
+    @property
+    def is_color(self) -> bool:
+        return self.frames[0].is_color
+
+    @property
+    def is_placed(self) -> bool:
+        return self.frames[0].is_placed
+
+    @property
+    def frame_of_reference(self) -> str:
+        return self.frames[0].image.frame_of_reference if self.is_placed else ""
+
+    @property
+    def length_unit(self) -> Literal["mm", "px"]:
+        return "mm" if self.frames[0].info.spacing else "px"
+
+    @property
+    def unit(self) -> str:
+        info = self.frames[0].info
+        # CT states a Rescale Type only when it is not HU (PS3.3 C.8.2.1).
+        implied = "HU" if self.series.modality == "CT" and not self.is_color else ""
+        return _UNITS.get(info.unit.upper(), info.unit) if info.unit else implied
+
+    def single(self, number: int) -> "Volume":
+        """One frame of a stack, as a volume one slice deep."""
+        if not 0 <= number < len(self.frames):
+            raise InvalidInputError(
+                f"{self.id} has frames 0 to {len(self.frames) - 1}, so there is no frame {number}"
+            )
+        frame = self.frames[number]
+        return replace(self, frames=(frame,), grid=frame.grid(number), first_frame=number)
+
+    def at(self, point: ArrayLike | None, frame: int | None = None) -> "Volume":
+        """A volume as it is. Of a stack, the given frame, or else the one nearest to the point."""
+        if self.kind == "volume":
+            return self
+        if frame is not None or point is None:
+            return self.single(frame or 0)
+        if not self.is_placed:
+            return self.single(int(np.clip(round(np.asarray(point, float)[2]), 0, len(self.frames) - 1)))
+        return self.single(int(np.abs(self._planes @ np.r_[np.asarray(point, float), 1]).argmin()))
+
+    @cached_property
+    def _planes(self) -> Floats:
+        normals = np.array([np.cross(*frame.steps()) for frame in self.frames])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        positions = np.array([frame.info.position for frame in self.frames])
+        return np.column_stack([normals, -(normals * positions).sum(axis=1)])

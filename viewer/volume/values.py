@@ -1,0 +1,157 @@
+"""Numbers from acquired pixels: the value at a point, a histogram, and what the header adds to them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from storage.archive import Archive
+from storage.dicom.header import open_fields
+from storage.dicom.part10 import read_meta
+from storage.errors import UndecodablePixelsError, UnreadableDicomError, VoxportError
+from viewer.volume.frames import is_padding, luminance, reader_for
+from viewer.volume.grid import Floats
+from viewer.volume.model import Frame, Volume
+from viewer.volume.suv import Uptake, uptake
+
+_FRAMES_SAMPLED = 7
+_PIXELS_SAMPLED = 20_000
+
+
+@dataclass(frozen=True)
+class Probe:
+    value: float | None
+    rgb: tuple[int, ...] | None = None
+    padding: bool = False
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Typical values, from a sample of frames, without padding."""
+
+    lowest: float
+    low: float
+    threshold: float
+    """Otsu's threshold, which parts the object from its background."""
+    high: float
+    highest: float
+
+
+@dataclass(frozen=True, eq=False)
+class VoiLut:
+    first: float
+    table: Floats
+    """From 0 to 1, one entry for each whole value from `first`."""
+
+
+class Values:
+    """Answers are cached for as long as the volume catalog keeps the volume."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self.spread = lru_cache(64)(self._spread)
+        self.uptake = lru_cache(64)(self._uptake)
+        self.voi_lut = lru_cache(64)(self._voi_lut)
+        self.histogram = lru_cache(16)(self._histogram)
+
+    def probe(self, volume: Volume, point: ArrayLike) -> Probe:
+        """The acquired pixel that holds the point. Nothing is interpolated."""
+        pixel = volume.grid.pixel_at(point)
+        if pixel is None:
+            return Probe(None)
+        column, row, index = pixel
+        frame = volume.frames[index]
+        with reader_for(self._archive, frame) as reader:
+            if frame.is_color:
+                color = reader.color(frame)[row, column]
+                return Probe(float(luminance(color)), tuple(color.tolist()))
+            stored = reader.stored(frame)[row : row + 1, column]
+            value = float(reader.rescale(frame, stored)[0])
+        return Probe(value if np.isfinite(value) else None, padding=bool(is_padding(frame, stored)[0]))
+
+    def _real_values(self, frame: Frame, stride: int = 1) -> Floats:
+        with reader_for(self._archive, frame) as reader:
+            if frame.is_color:
+                return luminance(reader.color(frame)[::stride, ::stride]).ravel().astype(float)
+            stored = reader.stored(frame)[::stride, ::stride]
+            values = reader.rescale(frame, stored[~is_padding(frame, stored)])
+        return values[np.isfinite(values)]
+
+    def _spread(self, frames: tuple[Frame, ...]) -> Spread:
+        picks = np.unique(((np.arange(_FRAMES_SAMPLED) + 0.5) * len(frames) / _FRAMES_SAMPLED).astype(int))
+        pixels = frames[0].image.pixels
+        stride = max(
+            int((pixels.rows * pixels.columns * len(picks) / _FRAMES_SAMPLED / _PIXELS_SAMPLED) ** 0.5), 1
+        )
+        samples = [np.empty(0)]
+        for index in picks:
+            try:
+                samples.append(self._real_values(frames[index], stride))
+            except (UndecodablePixelsError, UnreadableDicomError):
+                continue  # The loader reports it.
+        values = np.concatenate(samples)
+        if not len(values):
+            return Spread(0, 0, 0.5, 1, 1)
+        lowest, low, high, highest = np.percentile(values, [0, 0.5, 99.7, 100]).tolist()
+        if high <= low:
+            low, high = lowest, highest if highest > lowest else lowest + 1
+        return Spread(lowest, low, _otsu(values, low, high), high, max(highest, high))
+
+    def _histogram(self, frames: tuple[Frame, ...], bins: int) -> tuple[float, float, NDArray[np.int64]]:
+        """The lowest and highest value, and the counts between, over every acquired pixel."""
+        ranges = [(v.min(), v.max()) for frame in frames if len(v := self._readable_values(frame))]
+        low, high = (float(np.min(ranges)), float(np.max(ranges))) if ranges else (0.0, 0.0)
+        high = high if high > low else low + 1
+        counts = np.zeros(bins, np.int64)
+        for frame in frames:
+            places = ((self._readable_values(frame) - low) * (bins / (high - low))).astype(np.intp)
+            counts += np.bincount(np.minimum(places, bins - 1), minlength=bins)
+        return low, high, counts
+
+    def _readable_values(self, frame: Frame) -> Floats:
+        try:
+            return self._real_values(frame)
+        except UndecodablePixelsError:
+            return np.empty(0)
+
+    def _uptake(self, frames: tuple[Frame, ...]) -> Uptake:
+        instance = min(frames, key=lambda frame: frame.info.dimensions.get("time", 0)).instance
+        try:
+            with (
+                self._archive.reading(instance) as read_at,
+                open_fields(read_at, instance.size, *read_meta(read_at, instance.size)) as fields,
+            ):
+                return uptake(fields)
+        except VoxportError as error:
+            return Uptake(None, f"No SUV: {error}.")
+
+    def _voi_lut(self, frame: Frame) -> VoiLut | None:
+        """The first table of the VOI LUT Sequence (PS3.3 C.11.2.1.1), if it is usable."""
+        instance = frame.instance
+        with (
+            self._archive.reading(instance) as read_at,
+            open_fields(read_at, instance.size, *read_meta(read_at, instance.size)) as fields,
+        ):
+            item = fields.item("VOILUTSequence")
+            descriptor = [int(number) & 0xFFFF for number in item.numbers("LUTDescriptor")] if item else []
+            if item is None or len(descriptor) != 3:
+                return None
+            raw, order = item.raw(0x00283006), "<" if item.encoding.little else ">"
+        count, first, bits = descriptor[0] or 65_536, descriptor[1], min(descriptor[2], 16)
+        if len(raw) < count or not bits:
+            return None
+        table = np.frombuffer(raw, f"{order}u2" if len(raw) >= 2 * count else "u1", count)
+        may_be_negative = frame.image.pixels.signed or frame.info.intercept < 0
+        first -= 65_536 * (may_be_negative and first >= 32_768)
+        return VoiLut(first, table / max(2**bits - 1, int(table.max())))
+
+
+def _otsu(values: Floats, low: float, high: float) -> float:
+    counts, edges = np.histogram(np.clip(values, low, high), 128, (low, high))
+    below, moment = np.cumsum(counts)[:-1], np.cumsum(counts * edges[:-1])
+    variance = (moment[-1] * below / len(values) - moment[:-1]) ** 2 / np.maximum(
+        below * (len(values) - below), 1
+    )
+    # Where the two classes leave a valley, every threshold in it is as good: take its middle.
+    return float(edges[1:-1][variance >= variance.max() * 0.999].mean())

@@ -1,0 +1,49 @@
+"""What a reader must know about a volume before trusting it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from viewer.volume.grid import Grid
+from viewer.volume.model import Frame
+
+_SPACING_SOURCES = {
+    "detector": "Lengths are at the detector, from imager spacing: anatomy appears magnified.",
+    "scanned": "Lengths are on the scanned film or paper, not in the patient.",
+}
+
+
+def warnings_for(frames: Sequence[Frame], grid: Grid | None) -> tuple[str, ...]:
+    """`grid` is None for a stack."""
+    first = frames[0]
+    if first.problem:
+        return (f"Instance {first.instance.uid} cannot be shown: {first.problem}.",)
+    found = list(_geometry(grid) if grid else _stack(frames))
+    if any(frame.image.lossy for frame in frames):
+        found.append("The images have been through lossy compression.")
+    return tuple(found)
+
+
+def _geometry(grid: Grid) -> Iterator[str]:
+    if grid.tilt_degrees > 0.5:
+        yield f"The gantry was tilted by {grid.tilt_degrees:.1f} degrees; each slice is shown where it lies."
+    steps = np.diff(grid.slots) * grid.spacing[2]
+    if count := int(grid.gaps.sum()):
+        amount = "is a gap" if count == 1 else f"are {count} gaps"
+        yield f"There {amount} of up to {steps[grid.gaps].max():.3g} mm between slices; some may be missing."
+    even = steps[~grid.gaps]
+    if even.max() - even.min() > max(0.05 * even.min(), 0.03):
+        yield f"The slice spacing is uneven, from {even.min():.3g} to {even.max():.3g} mm."
+
+
+def _stack(frames: Sequence[Frame]) -> Iterator[str]:
+    first = frames[0]
+    if first.is_mosaic:
+        yield "This is a mosaic: each image holds several slices side by side, and is not unpacked."
+    if first.info.spacing is None:
+        yield "There is no pixel spacing, so lengths are in pixels."
+    elif not first.is_placed and first.info.spacing_source in _SPACING_SOURCES:
+        yield _SPACING_SOURCES[first.info.spacing_source]
+    spread = first.is_placed and len({frame.info.position for frame in frames}) > 2
+    if spread and "LOCALIZER" not in first.info.image_type:
+        yield "The slices do not line up as a volume, so they are shown one by one."
