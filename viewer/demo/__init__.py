@@ -1,0 +1,1 @@
+"""Generated phantom studies with known geometry."""

@@ -1,0 +1,1 @@
+"""Pictures from scenes, drawn by vispy in worker processes."""

@@ -1,0 +1,50 @@
+"""Finds a font for each letter, so that text in any script is drawn wherever a font for it is installed."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import freetype
+from PIL import ImageFont
+
+_FONT_FOLDERS = ("/usr/share/fonts", "/usr/local/share/fonts", "~/.local/share/fonts", "~/.fonts")
+
+
+def runs(text: str, size: float) -> Iterator[tuple[str, ImageFont.FreeTypeFont]]:
+    for path, letters in itertools.groupby(text, _font_with):
+        yield "".join(letters), _font(path, round(size))
+
+
+@lru_cache(64)
+def _font(path: str, size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(path, size)
+
+
+@lru_cache(8192)
+def _font_with(letter: str) -> str:
+    for path in itertools.chain([_base_font()], _installed()):
+        try:
+            face = freetype.Face(path)
+        except freetype.FT_Exception:
+            continue
+        if face.is_scalable and face.get_char_index(ord(letter)):
+            return path
+    return _base_font()
+
+
+@cache
+def _base_font() -> str:
+    """vispy ships Open Sans, which has Latin, Greek and Cyrillic."""
+    package = find_spec("vispy")
+    assert package and package.origin
+    return str(Path(package.origin).parent / "util/fonts/data/OpenSans-Regular.ttf")
+
+
+@cache
+def _installed() -> list[str]:
+    """Plain sans-serif faces first."""
+    found = [str(path) for folder in _FONT_FOLDERS for path in Path(folder).expanduser().rglob("*.[ot]t[fc]")]
+    styled = ("Bold", "Italic", "Oblique", "Mono", "Light", "Condensed")
+    return sorted(found, key=lambda path: (any(word in path for word in styled), "Sans" not in path, path))

@@ -1,0 +1,21 @@
+// Finds the steps in which marched part $ has something to show: a value within its band.
+uniform vec2 u_band$;
+
+float before$;
+float after$;
+
+bool touched$() {
+    return present@ && max(before$, after$) >= u_band$.x && min(before$, after$) < u_band$.y;
+}
+
+bool advance$(float t) {
+    before$ = after$;
+    after$ = value@(t);
+    return touched$();
+}
+
+float leap$(float t) {
+    bool above = after$ >= u_band$.y;
+    float free = clearance@(t, above ? u_band$.y : u_band$.x, above);
+    return present@ ? free : FAR;
+}

@@ -1,0 +1,176 @@
+"""What is drawn over a picture, as 2D shapes in its pixels. The page and captures draw the same list."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from viewer.annotations.model import Annotation, Data
+from viewer.scene.pose import Pose
+from viewer.scene.resolve import Resolved
+from viewer.volume.grid import Floats
+from viewer.volume.model import Volume
+
+Pixel = tuple[float, float]
+_QUIET, _CROSSHAIR = "#c9d1dc", "#58b7ff"
+_AXES = (("R", "L", "#ff8a80"), ("A", "P", "#8fe3a0"), ("F", "H", "#8ab8ff"))
+_OPPOSITE = str.maketrans("RLAPFH", "LRPAHF")
+
+
+class _Shape(Data):
+    color: str
+    annotation: str | None = None
+
+
+class Line(_Shape):
+    shape: Literal["line"] = "line"
+    points: tuple[Pixel, ...]
+    dashed: bool = False
+
+
+class Dot(_Shape):
+    shape: Literal["dot"] = "dot"
+    at: Pixel
+    radius: float
+
+
+class Label(_Shape):
+    shape: Literal["label"] = "label"
+    at: Pixel
+    """The height of the text's middle, and the place of its `anchor`."""
+    text: str
+    anchor: Literal["start", "middle", "end"] = "middle"
+    size: float
+
+
+Shape = Line | Dot | Label
+
+
+def text_size(pose: Pose) -> float:
+    """Shapes keep their look at any picture size, within what stays legible."""
+    return max(11.0, min(pose.size) / 40)
+
+
+def shapes_for(
+    resolved: Resolved, annotations: Sequence[Annotation], size: float | None = None
+) -> list[Shape]:
+    scene, pose, volume = resolved.scene, resolved.pose, resolved.volumes[0]
+    size = size or text_size(pose)
+    shapes: list[Shape] = []
+    if scene.overlay.crosshair:
+        shapes += _crosshair(pose, scene.overlay.crosshair, size)
+    if scene.overlay.orientation:
+        shapes += _letters(pose, volume, size) if scene.is_flat else _axes(pose, size)
+    if scene.overlay.scale_bar and pose.distance is None:
+        shapes += _scale_bar(pose, volume.length_unit, size)
+    for annotation in annotations if scene.overlay.annotations else ():
+        if any(annotation.lies_in(shown) for shown in resolved.volumes):
+            shapes += _annotation(resolved, annotation, size)
+    return shapes
+
+
+def direction_letters(vector: Floats) -> str:
+    """Such as `L` or `AH`: the patient's sides that a unit vector points to, the nearest first."""
+    order = np.argsort(-np.abs(vector))
+    return "".join(_AXES[axis][int(vector[axis] > 0)] for axis in order if abs(vector[axis]) > 0.25)
+
+
+def _pixel(point: ArrayLike) -> Pixel:
+    x, y = np.clip(np.asarray(point, float), -1e6, 1e6).round(2).tolist()
+    return x, y
+
+
+def _letters(pose: Pose, volume: Volume, size: float) -> Iterator[Shape]:
+    right, down = direction_letters(pose.right), direction_letters(-pose.up)
+    if not volume.is_placed:
+        # Patient Orientation names where the rows and columns run, which are +x and +y here.
+        named = volume.frames[0].image.patient_orientation.split("\\")
+        if len(named) != 2 or not all(set(name) <= set("RLAPFH") for name in named):
+            return
+        sides = {"L": named[0], "P": named[1]} | {
+            "R": named[0].translate(_OPPOSITE),
+            "A": named[1].translate(_OPPOSITE),
+        }
+        right, down = sides.get(right, ""), sides.get(down, "")
+    (width, height), margin = pose.size, size * 0.5
+    yield Label(at=(width - margin, height / 2), text=right, anchor="end", size=size, color=_QUIET)
+    yield Label(
+        at=(margin, height / 2), text=right.translate(_OPPOSITE), anchor="start", size=size, color=_QUIET
+    )
+    yield Label(at=(width / 2, height - size), text=down, size=size, color=_QUIET)
+    yield Label(at=(width / 2, size), text=down.translate(_OPPOSITE), size=size, color=_QUIET)
+
+
+def _axes(pose: Pose, size: float) -> Iterator[Shape]:
+    origin = np.array(pose.size) - 3.4 * size
+    for axis, (negative, positive, color) in enumerate(_AXES):
+        along = np.array([pose.right[axis], -pose.up[axis]]) * size
+        if np.linalg.norm(along) > 0.3 * size:
+            yield Line(points=(_pixel(origin - 1.7 * along), _pixel(origin + 1.7 * along)), color=color)
+            for letter, sign in ((negative, -1), (positive, 1)):
+                place = origin + sign * along * (1.7 + 0.8 * size / np.linalg.norm(along))
+                yield Label(at=_pixel(place), text=letter, size=size * 0.9, color=color)
+
+
+def _scale_bar(pose: Pose, unit: str, size: float) -> Iterator[Shape]:
+    longest = pose.height / 5
+    decade = 10.0 ** math.floor(math.log10(longest))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= longest * 1.000001)
+    x, middle, half = pose.size[0] - size * 0.6, pose.size[1] * 0.7, length / pose.pixel / 2
+    tick = x - size * 0.4
+    corners = ((tick, middle - half), (x, middle - half), (x, middle + half), (tick, middle + half))
+    yield Line(points=tuple(map(_pixel, corners)), color=_QUIET)
+    yield Label(
+        at=_pixel((tick, middle)), text=f"{length:g} {unit}", anchor="end", size=size * 0.85, color=_QUIET
+    )
+
+
+def _crosshair(pose: Pose, point: ArrayLike, size: float) -> Iterator[Shape]:
+    middle = pose.project(point)
+    for arm in np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]) if np.isfinite(middle).all() else ():
+        ends = (middle + arm * size, middle + arm * max(pose.size) * 2)
+        yield Line(points=tuple(map(_pixel, ends)), color=_CROSSHAIR, dashed=True)
+
+
+def _annotation(resolved: Resolved, annotation: Annotation, size: float) -> Iterator[Shape]:
+    pose = resolved.pose
+    pixels, depths = pose.project(annotation.points), pose.depth(annotation.points)
+    reach = _half_thickness(resolved) if resolved.scene.is_flat else np.inf
+    near = np.abs(depths) <= reach
+    if not np.isfinite(pixels).all() or not (near.any() or depths.min() < 0 < depths.max()):
+        return
+    color, owner = annotation.color, annotation.id
+    if len(pixels) > 1:
+        # Dashed, it leaves this slice, and so is longer than it looks.
+        yield Line(points=tuple(map(_pixel, pixels)), dashed=not near.all(), color=color, annotation=owner)
+    for pixel in pixels[near]:
+        yield Dot(at=_pixel(pixel), radius=size * 0.2, color=color, annotation=owner)
+    if not annotation.caption:
+        return
+    # The text runs toward the middle of the picture, where there is room for it.
+    leftward = pixels[:, 0].mean() > pose.size[0] * 0.6
+    start = pixels[pixels[:, 0].argmin() if leftward else pixels[:, 0].argmax()]
+    side, rise = -1 if leftward else 1, -1 if start[1] > 3 * size else 1
+    elbow = start + np.array([side * 1.2, rise * 1.4]) * size
+    yield Line(points=(_pixel(start), _pixel(elbow)), dashed=len(pixels) > 1, color=color, annotation=owner)
+    yield Label(
+        at=_pixel(elbow + np.array([side * size * 0.3, 0])),
+        text=annotation.caption,
+        anchor="end" if leftward else "start",
+        size=size,
+        color=color,
+        annotation=owner,
+    )
+
+
+def _half_thickness(resolved: Resolved) -> float:
+    slabs = [slab.thickness for layer in resolved.scene.layers if (slab := getattr(layer, "slab", None))]
+    grid = resolved.volumes[0].grid
+    step = grid.step_along(resolved.pose.direction)
+    if abs(resolved.pose.direction @ grid.normal) > 0.999:
+        step = (
+            2 * grid.spacing[2] * grid.reach[grid.nearest_slice(grid.to_grid(resolved.pose.center)[2])].min()
+        )
+    return max([step, *slabs]) / 2 + 1e-6
