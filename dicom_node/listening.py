@@ -30,3 +30,8 @@ def listen(host: str, port: int, section: str) -> socket.socket:
         raise UnavailableError(
             f"{start}: it is not an address of this machine; correct {section}.host"
         ) from error
+
+
+def reachable(host: str) -> str:
+    """The address at which this machine reaches a listener on `host`."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

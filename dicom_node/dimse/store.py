@@ -3,16 +3,18 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from pydicom import uid
+from pydicom import Dataset, uid
 
 from dicom_node.dimse import classes, status
 from dicom_node.dimse.acceptor import MAX_CONTEXTS, Caller
 from dicom_node.dimse.commands import Command, Operation
 from dicom_node.dimse.link import Context, Link
-from dicom_node.dimse.requestor import Proposal
+from dicom_node.dimse.requestor import Proposal, associate, only_context
 from dicom_node.dimse.server import refuse
 from dicom_node.errors import PeerError, ProtocolError
+from dicom_node.settings import DicomSettings, Peer
 from storage.archive import Archive
+from storage.dicom.datasets import encode_dataset
 from storage.dicom.part10 import FileMeta
 from storage.dicom.transcode import TARGETS
 from storage.errors import VoxportError
@@ -92,3 +94,19 @@ def send_instance(
     if response.status == status.SUCCESS or status.is_warning(response.status):
         return Delivery(warned=response.status != status.SUCCESS)
     return Delivery(f"the peer answered {status.describe(response)}", status.may_pass(response.status))
+
+
+def push_datasets(
+    settings: DicomSettings, peer: Peer, datasets: Sequence[Dataset], on_sent: Callable[[], None]
+) -> None:
+    """Sends data sets of one class that are in no archive, as a scanner would."""
+    sop_class = datasets[0].SOPClassUID
+    with associate(settings, peer, [Proposal(sop_class)]) as link:
+        context = only_context(link, sop_class, peer)
+        for dataset in datasets:
+            request = Command(Operation.STORE, sop_class, sop_instance=dataset.SOPInstanceUID, priority=0)
+            request.message_id = link.next_message_id()
+            link.send(context, request, encode_dataset(dataset, context.transfer_syntax))
+            if (response := link.receive()[1]).status != status.SUCCESS:
+                raise PeerError(f"{peer.address} answered {status.describe(response)}")
+            on_sent()

@@ -142,7 +142,7 @@ def _dimensions(groups: _Groups) -> dict[str, float]:
     for creator_tag, creator, tag, vr in _PRIVATE_B_VALUES:
         if top.raw(creator_tag).startswith(creator) and (numbers := top.numbers_at(tag, vr)):
             found.setdefault("b_value", numbers[0] % 1e9)  # GE may add 10^9 as a flag.
-    if time := parse_time(top.text("AcquisitionTime")):
+    if time := parse_time(top.text("AcquisitionTime") or top.text("ContentTime")):
         found["time"] = int(time[:2]) * 3600 + int(time[2:4]) * 60 + float(time[4:])
     return found
 

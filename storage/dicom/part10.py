@@ -77,6 +77,12 @@ def read_meta(read_at: ReadAt, size: int) -> tuple[FileMeta, int]:
     return meta, end
 
 
+def check_start(head: bytes) -> None:
+    """Raises if a file's first 132 bytes show that it is not DICOM, so that it need not be copied."""
+    if b"DICM" not in (head[128:132], head[:4]) and head[:2] != b"\2\0":
+        _bare_syntax(head)
+
+
 def _meta_end(walker: Walker, start: int, size: int) -> int:
     """Where the group length says that the meta ends, if it is believable.
 

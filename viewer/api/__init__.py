@@ -1,0 +1,1 @@
+"""The HTTP service: a module of thin handlers for each resource."""

@@ -1,0 +1,49 @@
+"""The aiohttp application."""
+
+from functools import cache
+
+from aiohttp import web
+
+from viewer.api import guard, openapi
+from viewer.api.problems import as_problems
+from viewer.api.resources import (
+    annotations,
+    health,
+    jobs,
+    pages,
+    peers,
+    render,
+    results,
+    session,
+    stream,
+    studies,
+    volumes,
+)
+from viewer.api.routing import MAX_JSON_BYTES, Route, Routes
+from viewer.api.services import SERVICES, Services
+
+_own = Routes()
+
+
+@_own.add("GET /openapi.json", None, produces=["application/json"])
+def get_openapi() -> web.Response:
+    """This document."""
+    return web.json_response(_document())
+
+
+_RESOURCES = (health, pages, session, studies, volumes, render, stream, annotations, results, peers, jobs)
+ROUTES: list[Route] = [*_own, *(route for resource in _RESOURCES for route in resource.routes)]
+
+
+@cache
+def _document() -> openapi.Json:
+    return openapi.document(ROUTES)
+
+
+def build_app(services: Services) -> web.Application:
+    app = web.Application(middlewares=[as_problems, guard.check_source], client_max_size=MAX_JSON_BYTES)
+    app[SERVICES] = services
+    app.on_response_prepare.append(guard.add_headers)
+    stream.close_with(app)
+    app.add_routes(web.route(route.method, route.path, route.serve) for route in ROUTES)
+    return app

@@ -1,0 +1,105 @@
+"""One frame of a stream: small and quick while the user drags, and lossless when they stop."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pydantic import BaseModel, Field
+
+from viewer.annotations.model import Annotation, Data
+from viewer.render.painting import encode
+from viewer.render.renderer import Renderer
+from viewer.scene.layers import Window
+from viewer.scene.model import Scene
+from viewer.scene.overlay import Shape, shapes_for
+from viewer.scene.parts import Toned
+from viewer.scene.resolve import Resolved
+from viewer.scene.scrolling import SliceRun, slice_run
+
+_PATIENCE = 0.15
+"""Seconds to wait for a loading volume before showing what there is."""
+_TEXT_SIZE = 12.5
+_SECONDS_FOR = {"slice": 0.012, "3d": 0.04}
+"""For one moving frame. With the trip to the browser, these hold 60 and 20 frames a second."""
+_FEWEST_PIXELS = {"slice": 256**2, "3d": 96**2}
+
+
+class FrameRequest(Data):
+    viewport: str = Field(max_length=64)
+    id: int
+    scene: Scene
+    moving: bool = False
+    pixel_ratio: float = Field(
+        1, gt=0, le=8, description="Picture pixels to one CSS pixel, to size the text."
+    )
+
+
+class FrameCamera(BaseModel):
+    center: list[float]
+    direction: list[float]
+    up: list[float]
+    right: list[float]
+    height: float
+
+
+class FrameHeader(BaseModel):
+    viewport: str
+    id: int
+    media_type: str | None
+    """None if there is no picture yet."""
+    loaded: float
+    camera: FrameCamera
+    slice: SliceRun | None
+    window: Window | None
+    shapes: list[Shape]
+    warnings: list[str]
+
+
+@dataclass
+class Pace:
+    """How many pixels a moving frame of one viewport can afford, learnt from those before it."""
+
+    pixels: float = 288**2
+
+    def learn(self, pixels: float, seconds: float, kind: str) -> None:
+        change = min(max(_SECONDS_FOR[kind] / max(seconds, 1e-4), 0.4), 1.25)
+        self.pixels = max(pixels * change, _FEWEST_PIXELS[kind])
+
+
+def draw_frame(
+    renderer: Renderer,
+    wanted: FrameRequest,
+    resolved: Resolved,
+    annotations: Sequence[Annotation],
+    pace: Pace,
+) -> tuple[bytes, bool]:
+    """The message, and whether its volumes were all there."""
+    scene, started = resolved.scene, time.perf_counter()
+    kind, full = "slice" if scene.is_flat else "3d", scene.size[0] * scene.size[1]
+    # In sixteenths, so that the worker can reuse its few render targets.
+    scale = min(max(round(16 * (pace.pixels / full) ** 0.5), 1) / 16, 1) if wanted.moving else 1
+    picture = renderer.render(resolved, scale=scale, coarseness=1.5 if scale < 0.5 else 1, patience=_PATIENCE)
+    media_type = "image/jpeg" if wanted.moving or picture.loaded < 1 else "image/png"
+    data = b"" if picture.pixels is None else encode(picture.pixels, media_type, 85)
+    if wanted.moving and picture.loaded == 1:
+        pace.learn(min(pace.pixels, full), time.perf_counter() - started, kind)
+    pose = resolved.pose
+    header = (
+        FrameHeader(
+            viewport=wanted.viewport,
+            id=wanted.id,
+            media_type=media_type if data else None,
+            loaded=picture.loaded,
+            camera=FrameCamera(
+                **{name: getattr(pose, name).tolist() for name in ("center", "direction", "up", "right")},
+                height=pose.height,
+            ),
+            slice=slice_run(pose, resolved.volumes[0].grid) if scene.is_flat else None,
+            window=next((part.tone.window for part in resolved.parts if isinstance(part, Toned)), None),
+            shapes=shapes_for(resolved, annotations, _TEXT_SIZE * wanted.pixel_ratio),
+            warnings=list(picture.warnings),
+        )
+        .model_dump_json()
+        .encode()
+    )
+    return len(header).to_bytes(4) + header + data, picture.loaded == 1

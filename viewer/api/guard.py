@@ -1,0 +1,102 @@
+"""Who may call: the Host and Origin checks, tokens and roles, and the headers that keep pages safe."""
+
+import ipaddress
+import socket
+from http import HTTPStatus
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from yarl import URL
+
+from dicom_node.settings import is_loopback
+from viewer.api.problems import RefusalError
+from viewer.api.services import SERVICES
+from viewer.api.settings import HttpSettings
+from viewer.api.tokens import Role
+
+COOKIE = "voxport_token"
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' blob:; object-src 'none'; base-uri 'none'; "
+        "form-action 'self'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+@web.middleware
+async def check_source(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """A page on another site can reach a loopback port, directly or by rebinding its own name to it."""
+    settings, host = request.app[SERVICES].http, request.headers.get("Host", "")
+    if not _is_our_host(settings, host):
+        raise RefusalError(
+            HTTPStatus.FORBIDDEN,
+            f"this node does not answer to the Host {host!r}; add it to http.allowed_hosts",
+        )
+    origin = request.headers.get("Origin")
+    ours = origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
+    if not ours and not _is_listed(settings, origin):
+        raise RefusalError(
+            HTTPStatus.FORBIDDEN,
+            f"pages from the Origin {origin!r} may not call; add it to http.allowed_origins",
+        )
+    if request.method == "OPTIONS" and not ours:
+        allowed = {
+            "Access-Control-Allow-Methods": "GET, POST, PUT, DELETE",
+            "Access-Control-Allow-Headers": "Accept, Authorization, Content-Type",
+            "Access-Control-Max-Age": "600",
+        }
+        return web.Response(status=204, headers=allowed)
+    return await handler(request)
+
+
+def require_role(request: web.Request, needed: Role) -> None:
+    services = request.app[SERVICES]
+    if is_loopback(services.http.host) and not services.tokens.find(limit=1):
+        return
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
+    token = services.tokens.holder(secret)
+    if token is None:
+        cause = (
+            "this token is not known, or was revoked" if secret else "send a token as `Authorization: Bearer`"
+        )
+        raise RefusalError(HTTPStatus.UNAUTHORIZED, f"{cause}; `voxport token create` makes one")
+    if not token.role.covers(needed):
+        raise RefusalError(
+            HTTPStatus.FORBIDDEN, f"this needs the role {needed}, and the token has {token.role}"
+        )
+
+
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    response.headers["Server"] = "Voxport"
+    if _is_listed(request.app[SERVICES].http, origin := request.headers.get("Origin")):
+        response.headers.update({"Access-Control-Allow-Origin": origin or "", "Vary": "Origin"})
+
+
+def _is_listed(settings: HttpSettings, origin: str | None) -> bool:
+    return origin is not None and origin.lower() in (
+        allowed.rstrip("/").lower() for allowed in settings.allowed_origins
+    )
+
+
+def _is_our_host(settings: HttpSettings, header: str) -> bool:
+    try:
+        url = URL(f"http://{header}")
+    except ValueError:
+        return False
+    name = (url.raw_host or "").rstrip(".")
+    if set(header) & set("@/?#") or not name:
+        return False
+    if is_loopback(name) or name in (host.lower() for host in (settings.host, *settings.allowed_hosts)):
+        return True
+    try:
+        ipaddress.ip_address(name)  # An address, unlike a name, cannot be rebound.
+    except ValueError:
+        return not is_loopback(settings.host) and name == socket.gethostname().lower()
+    return not is_loopback(settings.host)

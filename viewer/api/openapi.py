@@ -1,0 +1,89 @@
+"""The OpenAPI 3.1 document, generated from the routes and the models that validate them."""
+
+import inspect
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import JsonSchemaMode, models_json_schema
+
+from viewer.api.problems import MEDIA_TYPE, Problem
+from viewer.api.routing import Route
+
+Json = dict[str, Any]
+_Schemas = dict[tuple[Any, JsonSchemaMode], Json]
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+
+
+def document(routes: Sequence[Route]) -> Json:
+    models: list[tuple[type[BaseModel], JsonSchemaMode]] = [(Problem, "serialization")]
+    for route in routes:
+        models += [(route.hints[name], "validation") for name in ("query", "body") if name in route.hints]
+        models += [(route.hints["return"], "serialization")] if _returns_model(route) else []
+    references, definitions = models_json_schema(
+        list(dict.fromkeys(models)), ref_template="#/components/schemas/{model}"
+    )
+    schemas = definitions["$defs"]
+    paths: dict[str, Json] = {}
+    for route in routes:
+        path = re.sub(r":[^}]*}", "}", route.path)
+        paths.setdefault(path, {})[route.method.lower()] = _operation(route, references, schemas)
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Voxport", "version": version("voxport")},
+        "paths": paths,
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _returns_model(route: Route) -> bool:
+    return inspect.isclass(route.hints["return"]) and issubclass(route.hints["return"], BaseModel)
+
+
+def _operation(route: Route, references: _Schemas, schemas: Json) -> Json:
+    summary, _, description = (inspect.getdoc(route.handler) or "").partition("\n\n")
+    content: Json = dict.fromkeys(route.produces, _BYTES)
+    if _returns_model(route):
+        content = {"application/json": {"schema": references[route.hints["return"], "serialization"]}}
+    status = route.status if content or route.status != 200 else 204
+    operation: Json = {
+        "operationId": re.sub(r"\W+", "_", f"{route.method.lower()} {route.path}").strip("_"),
+        "summary": summary,
+        "description": f"{description}\n\nRole: {route.role or 'none needed'}.".strip(),
+        "tags": [route.handler.__module__.rpartition(".")[2]],
+        "security": [{"token": []}, {}] if route.role else [],
+        "parameters": _parameters(route, references, schemas),
+        "responses": {
+            str(status): {"description": "Success", **({"content": content} if content else {})},
+            "default": {
+                "description": "A problem (RFC 9457)",
+                "content": {MEDIA_TYPE: {"schema": references[Problem, "serialization"]}},
+            },
+        },
+    }
+    if "body" in route.hints:
+        operation["requestBody"] = {
+            "content": {"application/json": {"schema": references[route.hints["body"], "validation"]}}
+        }
+    elif route.consumes:
+        operation["requestBody"] = {"required": True, "content": dict.fromkeys(route.consumes, _BYTES)}
+    return operation
+
+
+def _parameters(route: Route, references: _Schemas, schemas: Json) -> list[Json]:
+    found: list[Json] = [
+        {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
+        for name in route.path_names
+    ]
+    if "query" in route.hints:
+        query = schemas[references[route.hints["query"], "validation"]["$ref"].rpartition("/")[2]]
+        found += [
+            {"name": name, "in": "query", "required": name in query.get("required", ()), "schema": schema}
+            for name, schema in query["properties"].items()
+        ]
+    return found

@@ -1,0 +1,45 @@
+"""The annotations of a study."""
+
+from aiohttp import web
+
+from viewer.annotations.model import Annotation, Mark
+from viewer.api.routing import Page, Paging, Routes, page
+from viewer.api.services import Services
+from viewer.api.tokens import Role
+
+routes = Routes()
+
+
+class Revision(Mark):
+    revision: int
+
+
+@routes.add("GET /studies/{uid}/annotations", Role.READER)
+def list_annotations(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Annotation]:
+    """Oldest first."""
+    services.archive.study(uid)
+    return page(request, query, services.annotations.of_study(uid, query.limit + 1, query.offset))
+
+
+@routes.add("POST /studies/{uid}/annotations", Role.REPORTER, status=201)
+def add_annotation(services: Services, uid: str, body: Mark) -> Annotation:
+    """Adds a length or a labelled point."""
+    return services.annotations.add(uid, body)
+
+
+@routes.add("GET /studies/{uid}/annotations/{id}", Role.READER)
+def get_annotation(services: Services, uid: str, id: str) -> Annotation:
+    """One annotation."""
+    return services.annotations.get(uid, id)
+
+
+@routes.add("PUT /studies/{uid}/annotations/{id}", Role.REPORTER)
+def replace_annotation(services: Services, uid: str, id: str, body: Revision) -> Annotation:
+    """Changes an annotation. 409 if `revision` is no longer the current one."""
+    return services.annotations.replace(uid, id, body, body.revision)
+
+
+@routes.add("DELETE /studies/{uid}/annotations/{id}", Role.REPORTER)
+def delete_annotation(services: Services, uid: str, id: str) -> None:
+    """Removes an annotation. Reports that were already written keep it."""
+    services.annotations.remove(uid, id)

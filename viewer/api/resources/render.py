@@ -1,0 +1,72 @@
+"""Pictures of scenes, and what is seen at a pixel."""
+
+import json
+from collections.abc import Callable
+from typing import TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, Field
+
+from viewer.annotations.model import Annotation, Coordinate, Data, Point
+from viewer.api.negotiation import preferred
+from viewer.api.routing import Routes
+from viewer.api.services import Services
+from viewer.api.tokens import Role
+from viewer.render.painting import MEDIA_TYPES, encode
+from viewer.scene.model import Scene
+from viewer.scene.resolve import Resolved
+
+routes = Routes()
+T = TypeVar("T")
+
+
+class PickRequest(Data):
+    scene: Scene
+    pixel: tuple[Coordinate, Coordinate] = Field(description="From the top left corner; a centre is at .5.")
+
+
+class Pick(BaseModel):
+    point: Point | None = Field(description="Null where only the background shows.")
+
+
+@routes.add("POST /render", Role.READER, produces=MEDIA_TYPES)
+async def render(services: Services, request: web.Request, body: Scene) -> web.Response:
+    """A picture of a scene: PNG, unless `Accept` asks for another type.
+
+    The `Voxport-Warnings` header, if there is one, is a JSON list of what the picture lacks.
+    """
+    return await picture_response(services, body, preferred(request, MEDIA_TYPES))
+
+
+@routes.add("POST /pick", Role.READER)
+async def pick(services: Services, body: PickRequest) -> Pick:
+    """The point in patient space that a pixel of a scene shows."""
+    return Pick(
+        point=await on_lane(services, body.scene, lambda scene: services.renderer.pick(scene, body.pixel))
+    )
+
+
+async def picture_response(
+    services: Services, scene: Scene, media_type: str, quality: int = 90
+) -> web.Response:
+    def work(resolved: Resolved) -> web.Response:
+        picture = services.renderer.finished(resolved, annotations_in(services, resolved))
+        assert picture.pixels is not None
+        headers = {"Voxport-Warnings": json.dumps(picture.warnings[:8])} if picture.warnings else {}
+        return web.Response(
+            body=encode(picture.pixels, media_type, quality), content_type=media_type, headers=headers
+        )
+
+    return await on_lane(services, scene, work)
+
+
+async def on_lane(services: Services, scene: Scene, work: Callable[[Resolved], T]) -> T:
+    lane = services.flat if scene.is_flat else services.deep
+    return await lane.run(lambda: work(services.resolver.resolve(scene)))
+
+
+def annotations_in(services: Services, resolved: Resolved) -> list[Annotation]:
+    studies = (
+        {volume.series.study_uid for volume in resolved.volumes} if resolved.scene.overlay.annotations else ()
+    )
+    return [annotation for study in studies for annotation in services.annotations.of_study(study)]

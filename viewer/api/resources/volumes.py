@@ -1,0 +1,146 @@
+"""Volumes and stacks, and the numbers in them."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from aiohttp import web
+from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
+
+from storage.dicom.image import FileWindow
+from viewer.annotations.model import Data, Point
+from viewer.api.routing import Page, Paging, Routes, page
+from viewer.api.services import Services
+from viewer.api.tokens import Role
+from viewer.volume.grid import Floats
+from viewer.volume.model import Volume
+from viewer.volume.values import Spread
+
+routes = Routes()
+
+
+class VolumeSummary(BaseModel):
+    id: str
+    kind: Literal["volume", "stack"]
+    frame_count: int
+    warnings: list[str]
+    study: str
+    series: str
+    modality: str
+    description: str
+    label: str = Field(description="What sets it apart within its series, such as `phase 2`.")
+    phases: list[str] = Field(description="The volumes, with this one, that cover the same place.")
+    frame_of_reference: str
+    displayable: bool
+    color: bool
+    columns: int
+    rows: int
+    spacing: Point = Field(description="Between columns, rows and slices. For uneven slices, the mean.")
+    length_unit: Literal["mm", "px"]
+    unit: str = Field(description="Of the rescaled values, such as HU. Empty if they have none.")
+    suv_factor: float | None = Field(description="For PET: a rescaled value times this is the SUV.")
+    normal: Point = Field(description="Of the acquired plane.")
+    center: Point
+    min: Point = Field(description="With `max`, the box around it. For a stack, around its first frame.")
+    max: Point
+    windows: list[FileWindow] = Field(description="The file's own.")
+    frame_time_ms: float | None
+
+
+class VolumeDetail(VolumeSummary):
+    typical: Spread | None = Field(description="From a sample of its frames, without padding.")
+
+
+class ProbeQuery(Data):
+    point: Annotated[
+        Point,
+        BeforeValidator(lambda text: text.strip("[] ").split(",")),
+        WithJsonSchema({"type": "string", "examples": ["-72,12,0"]}),
+    ]
+    frame: int | None = Field(None, ge=0, description="Of a stack. By default the nearest.")
+
+
+class ProbeAnswer(BaseModel):
+    value: float | None = Field(description="The acquired pixel after rescale. Null outside, or in a gap.")
+    unit: str
+    suv: float | None = Field(description="By body weight, where the PET's units and times allow it.")
+    rgb: tuple[int, ...] | None = Field(description="For colour, of which `value` is the luminance.")
+    padding: bool = Field(description="The pixel only fills out the image, and is not a measurement.")
+
+
+@routes.add("GET /series/{uid}/volumes", Role.READER)
+def list_series_volumes(
+    services: Services, request: web.Request, uid: str, query: Paging
+) -> Page[VolumeSummary]:
+    """The volumes and stacks of a series. Each frame is in exactly one."""
+    return _page(services, request, query, services.volumes.of_series(uid))
+
+
+@routes.add("GET /studies/{uid}/volumes", Role.READER)
+def list_study_volumes(
+    services: Services, request: web.Request, uid: str, query: Paging
+) -> Page[VolumeSummary]:
+    """The volumes and stacks of every series of a study."""
+    return _page(services, request, query, services.volumes.of_study(uid))
+
+
+@routes.add("GET /volumes/{id}", Role.READER)
+def get_volume(services: Services, id: str) -> VolumeDetail:
+    """One volume or stack, with the range of its values."""
+    volume = services.volumes.get(id)
+    summary = _summary(services, volume)
+    typical = services.values.spread(volume.frames) if summary.displayable else None
+    return VolumeDetail(**vars(summary), typical=typical)
+
+
+@routes.add("GET /volumes/{id}/probe", Role.READER)
+def probe(services: Services, id: str, query: ProbeQuery) -> ProbeAnswer:
+    """The value of the acquired pixel at a point."""
+    volume = services.volumes.get(id).at(query.point, query.frame)
+    found, factor = services.values.probe(volume, query.point), services.resolver.suv_factor(volume)
+    suv = found.value * factor if factor and found.value is not None else None
+    return ProbeAnswer(value=found.value, unit=volume.unit, suv=suv, rgb=found.rgb, padding=found.padding)
+
+
+def _page(
+    services: Services, request: web.Request, paging: Paging, volumes: list[Volume]
+) -> Page[VolumeSummary]:
+    wanted = volumes[paging.offset :][: paging.limit + 1]
+    return page(request, paging, [_summary(services, volume) for volume in wanted])
+
+
+def _summary(services: Services, volume: Volume) -> VolumeSummary:
+    grid, series, middle = volume.grid, volume.series, volume.frames[len(volume.frames) // 2]
+    uptake = services.values.uptake(volume.frames) if series.modality == "PT" else None
+    found_later = [*services.renderer.voxels.known_failures(volume), uptake and uptake.reason]
+    return VolumeSummary(
+        id=volume.id,
+        kind=volume.kind,
+        frame_count=len(volume.frames),
+        warnings=[*volume.warnings, *filter(None, found_later)],
+        study=series.study_uid,
+        series=series.uid,
+        modality=series.modality,
+        description=series.description,
+        label=volume.label,
+        phases=list(volume.phases),
+        frame_of_reference=volume.frame_of_reference,
+        displayable=not middle.problem,
+        color=volume.is_color,
+        columns=grid.columns,
+        rows=grid.rows,
+        spacing=_point(grid.spacing),
+        length_unit=volume.length_unit,
+        unit=volume.unit,
+        suv_factor=uptake.factor if uptake else None,
+        normal=_point(grid.normal),
+        center=_point(grid.middle),
+        min=_point(grid.corners.min(axis=0)),
+        max=_point(grid.corners.max(axis=0)),
+        windows=list(middle.info.windows),
+        frame_time_ms=middle.image.frame_time_ms,
+    )
+
+
+def _point(vector: Floats) -> Point:
+    x, y, z = np.clip(vector, -1e7, 1e7).tolist()
+    return x, y, z

@@ -1,0 +1,76 @@
+"""What the handlers work with."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+from aiohttp import web
+
+from dicom_node.node import Node
+from dicom_node.transfers.queue import Jobs
+from storage.errors import UnavailableError
+from viewer.annotations.store import Annotations
+from viewer.api.settings import HttpSettings
+from viewer.api.tokens import Tokens
+from viewer.render.renderer import Renderer
+from viewer.render.settings import RenderSettings
+from viewer.scene.resolve import Resolver
+from viewer.volume.catalog import Volumes
+from viewer.volume.values import Values
+
+if TYPE_CHECKING:
+    from viewer.results.saving import Results
+
+T = TypeVar("T")
+MAX_WAITING = 200
+
+
+class Lane:
+    """Threads for one kind of slow work, so that a backlog of it holds up nothing else."""
+
+    def __init__(self, name: str, threads: int) -> None:
+        self._name, self._pool, self._waiting = name, ThreadPoolExecutor(threads, name), 0
+
+    async def run(self, work: Callable[[], T]) -> T:
+        if self._waiting >= MAX_WAITING:
+            raise UnavailableError(
+                f"{MAX_WAITING} {self._name} requests are already waiting; try again shortly"
+            )
+        self._waiting += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._pool, work)
+        finally:
+            self._waiting -= 1
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Services:
+    def __init__(
+        self, node: Node, http: HttpSettings, render: RenderSettings, check_dicom: Callable[[], None]
+    ) -> None:
+        self.node, self.archive, self.http, self.check_dicom = node, node.archive, http, check_dicom
+        self.jobs, self.tokens = Jobs(self.archive.index), Tokens(self.archive.index)
+        self.volumes, self.values = Volumes(self.archive), Values(self.archive)
+        self.resolver = Resolver(self.volumes, self.values)
+        self.renderer = Renderer(self.volumes, render)
+        self.annotations = Annotations(self.volumes)
+        self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
+
+    @cached_property
+    def results(self) -> "Results":
+        # highdicom and its code tables take most of a second to import, so start-up does not wait for them.
+        from viewer.results.saving import Results
+
+        return Results(self.archive, self.annotations, self.resolver, self.renderer)
+
+    def close(self) -> None:
+        for lane in (self.flat, self.deep, self.network):
+            lane.close()
+        self.renderer.close()
+
+
+SERVICES = web.AppKey("services", Services)

@@ -1,0 +1,108 @@
+"""Studies, series and instances as the API and the command line show them, from here or from a peer."""
+
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from storage.dicom.attributes import Attributes
+from storage.dicom.values import parse_date, parse_time
+from storage.index.catalog import Instance
+from viewer.annotations.model import Data
+
+
+class StudyFilter(Data):
+    """Values match as in C-FIND: `*` and `?` are wildcards, and names match regardless of case."""
+
+    patient_name: str = ""
+    patient_id: str = ""
+    accession_number: str = ""
+    date: str = Field("", description="`20240229`, or a range such as `20240101-20240331` or `20240101-`.")
+    modality: str = Field("", description="One or more, separated by commas.")
+    description: str = ""
+    uid: str = Field("", description="One or more, separated by commas.")
+
+    def keys(self) -> dict[str, str]:
+        return {
+            "PatientName": self.patient_name,
+            "PatientID": self.patient_id,
+            "AccessionNumber": self.accession_number,
+            "StudyDate": self.date,
+            "ModalitiesInStudy": self.modality.upper().replace(",", "\\"),
+            "StudyDescription": self.description,
+            "StudyInstanceUID": self.uid.replace(",", "\\"),
+        }
+
+
+class StudySummary(BaseModel):
+    uid: str
+    patient_name: str
+    patient_id: str
+    issuer_of_patient_id: str
+    patient_birth_date: str = Field(description="YYYYMMDD, or empty.")
+    patient_sex: str
+    date: str = Field(description="YYYYMMDD, or empty.")
+    time: str = Field(description="HHMMSS with any fraction, or empty.")
+    accession_number: str
+    description: str
+    modalities: list[str]
+    series_count: int | None
+    instance_count: int | None
+
+    @classmethod
+    def of(cls, values: Attributes, **more: object) -> Self:
+        plain: dict[str, object] = {name: values.get(keyword, "") for name, keyword in _STUDY_TEXT.items()}
+        return cls.model_validate(
+            plain
+            | {
+                "patient_birth_date": parse_date(values.get("PatientBirthDate", "")) or "",
+                "date": parse_date(values.get("StudyDate", "")) or "",
+                "time": parse_time(values.get("StudyTime", "")) or "",
+                "modalities": [name for name in values.get("ModalitiesInStudy", "").split("\\") if name],
+                "series_count": _whole(values.get("NumberOfStudyRelatedSeries", "")),
+                "instance_count": _whole(values.get("NumberOfStudyRelatedInstances", "")),
+            }
+            | more
+        )
+
+
+class SeriesSummary(BaseModel):
+    uid: str
+    number: int | None
+    modality: str
+    description: str
+    instance_count: int | None
+
+    @classmethod
+    def of(cls, values: Attributes) -> Self:
+        return cls(
+            uid=values.get("SeriesInstanceUID", ""),
+            number=_whole(values.get("SeriesNumber", "")),
+            modality=values.get("Modality", ""),
+            description=values.get("SeriesDescription", ""),
+            instance_count=_whole(values.get("NumberOfSeriesRelatedInstances", "")),
+        )
+
+
+class InstanceSummary(BaseModel):
+    uid: str
+    series: str
+    sop_class: str
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        return cls(uid=instance.uid, series=instance.series_uid, sop_class=instance.sop_class)
+
+
+_STUDY_TEXT = {
+    "uid": "StudyInstanceUID",
+    "patient_name": "PatientName",
+    "patient_id": "PatientID",
+    "issuer_of_patient_id": "IssuerOfPatientID",
+    "patient_sex": "PatientSex",
+    "accession_number": "AccessionNumber",
+    "description": "StudyDescription",
+}
+
+
+def _whole(text: str) -> int | None:
+    return int(text) if len(text) < 20 and text.removeprefix("-").isdecimal() else None

@@ -1,0 +1,1 @@
+"""The voxport command. It reads the settings and puts the parts together."""

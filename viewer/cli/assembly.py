@@ -1,0 +1,14 @@
+"""From settings to a node."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from dicom_node.node import Node
+from storage.archive import Archive
+from viewer.cli.settings import Settings
+
+
+@contextmanager
+def open_node(settings: Settings) -> Iterator[Node]:
+    with closing(Archive(settings.data, settings.storage)) as archive:
+        yield Node(archive, settings.dicom, settings.peers, settings.jobs)

@@ -1,0 +1,89 @@
+"""`voxport demo`."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import typer
+
+from dicom_node.listening import PortInUseError, listen, reachable
+from dicom_node.settings import DicomSettings, Peer
+from viewer.api.settings import HttpSettings
+from viewer.cli.settings import Settings
+from viewer.cli.terminal import (
+    Config,
+    DataFolder,
+    DicomPort,
+    HttpPort,
+    progress_bar,
+    say,
+    settings_from,
+    stop_signal,
+)
+
+app = typer.Typer()
+
+_SCANNER = DicomSettings(aet="DEMO_SCANNER")
+
+
+@app.command()
+def demo(
+    config: Config = None, data: DataFolder = None, dicom_port: DicomPort = None, http_port: HttpPort = None
+) -> None:
+    """Start a node with phantom studies, and a second as its PACS. Nothing is kept unless `data` is set."""
+    from viewer.cli.service import run_service
+
+    settings, stopped = settings_from(config, data, dicom_port=dicom_port, http_port=http_port), stop_signal()
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="voxport-demo-")))
+        dicom = settings.dicom.model_copy(update={"port": _port(settings.dicom, "dicom")})
+        pacs_settings = Settings(
+            data=scratch / "pacs",
+            log_level="warning",
+            dicom=DicomSettings(aet="DEMO_PACS", port=0),
+            http=HttpSettings(port=0),
+            peers={"voxport": Peer(aet=dicom.aet, host=reachable(dicom.host), port=dicom.port)},
+        )
+        pacs = stack.enter_context(run_service(pacs_settings, warm=False))
+        archive = Peer(aet="DEMO_PACS", host="127.0.0.1", port=pacs.settings.dicom.port)
+        changes = {
+            "data": settings.data if "data" in settings.model_fields_set else scratch / "node",
+            "dicom": dicom,
+            "http": settings.http.model_copy(update={"port": _port(settings.http, "http")}),
+            # Only the demo's own PACS, so that no phantom can reach a real one.
+            "peers": {"pacs": archive, "scanner": Peer(aet=_SCANNER.aet, host=reachable(dicom.host))},
+        }
+        node = stack.enter_context(run_service(settings.model_copy(update=changes)))
+        here = Peer(aet=dicom.aet, host=reachable(dicom.host), port=dicom.port)
+        _push_phantoms(here, archive)
+        say(f"Open {node.url}/")
+        say(f"Scanners can push to {here.address}. The demo's PACS shows what it is sent at {pacs.url}/")
+        say("Press Ctrl-C to stop.")
+        stopped.wait()
+
+
+def _port(section: DicomSettings | HttpSettings, name: str) -> int:
+    """The port in the settings, or any free one if that is only the default and is taken."""
+    try:
+        probe = listen(section.host, section.port, name)
+    except PortInUseError:
+        if "port" in section.model_fields_set:
+            raise
+        probe = listen(section.host, 0, name)
+    with probe:
+        return int(probe.getsockname()[1])
+
+
+def _push_phantoms(node: Peer, pacs: Peer) -> None:
+    from dicom_node.dimse.store import push_datasets
+    from viewer.demo.studies import CURRENT, PRIOR
+
+    with progress_bar() as bar:
+        task = bar.add_task("Making the phantoms", total=None)
+        current, prior = list(CURRENT.datasets()), list(PRIOR.datasets())
+        pushes = ((node, current + prior), (pacs, prior))
+        bar.update(
+            task, description="Pushing them by C-STORE", total=sum(len(images) for _, images in pushes)
+        )
+        for peer, images in pushes:
+            push_datasets(_SCANNER, peer, images, lambda: bar.advance(task))

@@ -1,0 +1,57 @@
+"""`voxport import`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Annotated
+
+import typer
+
+from storage.archive import Filed
+from storage.archive.importing import ImportReport, find_candidates, import_candidate
+from viewer.cli.assembly import open_node
+from viewer.cli.terminal import AsJson, Config, DataFolder, print_json, progress_bar, say, settings_from
+
+app = typer.Typer()
+
+
+@app.command("import")
+def import_files(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Files, folders, ZIPs or DICOMDIRs.")
+    ],
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Copy DICOM files into the archive. The node may be running."""
+    with open_node(settings_from(config, data)) as node:
+        report = import_paths(node.archive.store_file, paths, "Importing")
+    if as_json:
+        print_json(report)
+    else:
+        print_notes(report)
+        counts = {
+            "already here": report.duplicates,
+            "held apart (see `voxport conflicts list`)": len(report.held),
+            "skipped": len(report.skipped),
+            "failed": len(report.failed),
+        }
+        say(", ".join([f"{report.stored} stored", *(f"{n} {what}" for what, n in counts.items() if n)]) + ".")
+    if not (report.stored or report.duplicates or report.held or report.failed):
+        say("voxport: no DICOM files were found there", err=True)
+    if report.failed or not (report.stored or report.duplicates or report.held):
+        raise typer.Exit(1)
+
+
+def import_paths(store: Callable[[IO[bytes]], Filed], paths: list[Path], doing: str) -> ImportReport:
+    report = ImportReport()
+    with find_candidates(paths, report) as candidates, progress_bar() as bar:
+        for candidate in bar.track(candidates, description=doing):
+            import_candidate(store, candidate, report)
+    return report
+
+
+def print_notes(report: ImportReport, *, err: bool = False) -> None:
+    for what, notes in (("skipped", report.skipped), ("held apart", report.held), ("failed", report.failed)):
+        for note in notes:
+            say(f"{what}: {note.file}: {note.reason}", err=err)

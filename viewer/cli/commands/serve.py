@@ -1,0 +1,35 @@
+"""`voxport serve`."""
+
+from typing import Annotated
+
+import typer
+
+from viewer.cli.terminal import Config, DataFolder, DicomPort, HttpPort, say, settings_from, stop_signal
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(
+    config: Config = None,
+    data: DataFolder = None,
+    dicom_aet: Annotated[str | None, typer.Option(help="Overrides `dicom.aet`.")] = None,
+    dicom_host: Annotated[str | None, typer.Option(help="Overrides `dicom.host`.")] = None,
+    dicom_port: DicomPort = None,
+    http_host: Annotated[str | None, typer.Option(help="Overrides `http.host`.")] = None,
+    http_port: HttpPort = None,
+) -> None:
+    """Run the node and the viewer."""
+    from viewer.cli.service import run_service
+
+    dicom = {"dicom_aet": dicom_aet, "dicom_host": dicom_host, "dicom_port": dicom_port}
+    settings, stopped = (
+        settings_from(config, data, http_host=http_host, http_port=http_port, **dicom),
+        stop_signal(),
+    )
+    with run_service(settings) as running:
+        listening = running.settings.dicom
+        say(f"Storing in {settings.data.absolute()}")
+        say(f"DICOM: {listening.aet} at {listening.host}:{listening.port}")
+        say(f"Open {running.url}/")
+        stopped.wait()

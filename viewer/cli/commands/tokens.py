@@ -1,0 +1,37 @@
+"""`voxport token`."""
+
+from typing import Annotated
+
+import typer
+
+from viewer.api.tokens import Role, Tokens
+from viewer.cli.assembly import open_node
+from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, say, settings_from
+
+app = typer.Typer(help="Manage API tokens. Once one exists, HTTP requests need one.", no_args_is_help=True)
+
+
+@app.command()
+def create(
+    name: str, role: Annotated[Role, typer.Option()], config: Config = None, data: DataFolder = None
+) -> None:
+    """Make a token. It is printed this once."""
+    with open_node(settings_from(config, data)) as node:
+        say(Tokens(node.archive.index).create(name, role))
+
+
+@app.command("list")
+def list_tokens(config: Config = None, data: DataFolder = None, as_json: AsJson = False) -> None:
+    """List the tokens' names and roles."""
+    with open_node(settings_from(config, data)) as node:
+        tokens = Tokens(node.archive.index).find()
+    print_list(
+        tokens, as_json, {"Name": "name", "Role": "role", "Created": "created_at"}, "There are no tokens."
+    )
+
+
+@app.command()
+def revoke(name: str, config: Config = None, data: DataFolder = None) -> None:
+    """End a token at once."""
+    with open_node(settings_from(config, data)) as node:
+        Tokens(node.archive.index).revoke(name)

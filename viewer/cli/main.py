@@ -1,0 +1,43 @@
+"""The `voxport` command."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from storage.errors import VoxportError
+from viewer.cli.commands import demo, doctor, files, serve, tokens
+from viewer.cli.logs import configure_logging
+from viewer.cli.terminal import say
+
+# Rich's tracebacks would print local variables, which hold patient data.
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for commands in (serve, demo, files, doctor):
+    app.add_typer(commands.app)
+app.add_typer(tokens.app, name="token")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"voxport {version('voxport')}")
+        raise typer.Exit
+
+
+@app.callback()
+def voxport(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """An open DICOM node with a 3D viewer inside."""
+    configure_logging()
+
+
+def main() -> None:
+    try:
+        app()
+    except VoxportError as error:
+        for line in str(error).splitlines():
+            say(f"voxport: {line}", err=True)
+        sys.exit(1)

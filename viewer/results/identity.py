@@ -1,0 +1,67 @@
+"""Gives a result the patient and study of the images it is about, and nothing else of theirs."""
+
+import copy
+from datetime import datetime
+from importlib.metadata import version
+
+from pydicom import Dataset
+
+from storage.archive import Archive
+from storage.dicom.datasets import pydicom_errors
+from storage.dicom.values import UTF_8, parse_date, parse_time
+from storage.index.catalog import Instance
+
+MANUFACTURER = "Voxport"
+
+_ALWAYS = (
+    *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID"),
+    *("StudyDate", "StudyTime", "AccessionNumber", "StudyID", "ReferringPhysicianName"),
+)
+_IF_PRESENT = (
+    *("IssuerOfPatientID", "IssuerOfPatientIDQualifiersSequence", "OtherPatientIDsSequence"),
+    *("IssuerOfAccessionNumberSequence", "StudyDescription", "PatientAge", "PatientSize", "PatientWeight"),
+    *("QualityControlSubject", "AdmissionID"),
+)
+
+
+def read_identity(archive: Archive, instance: Instance) -> Dataset:
+    source, identity = archive.parsed(instance), Dataset()
+    with pydicom_errors(f"copy the patient and study of instance {instance.uid}"):
+        for keyword in (*_ALWAYS, *_IF_PRESENT):
+            if keyword in source and not source[keyword].is_empty:
+                identity.add(source[keyword])
+            elif keyword in _ALWAYS:
+                setattr(identity, keyword, "")
+        # Text is decoded while the source's character set still applies, and is written as UTF-8.
+        for element in identity.iterall():
+            if element.VR == "PN" and element.VM == 1:
+                element.value = str(element.value)
+            elif element.VR == "DA" and not str(element.value).isdecimal():
+                element.value = parse_date(str(element.value)) or ""
+            elif element.VR == "TM" and set(str(element.value)) & set(":,"):
+                element.value = parse_time(str(element.value)) or ""
+            elif element.VR == "DS" and isinstance(element.value, str):
+                element.value = element.value.replace(",", ".")
+    return identity
+
+
+def stamp(result: Dataset, identity: Dataset, description: str, now: datetime) -> Dataset:
+    result.SpecificCharacterSet = UTF_8
+    result.update(copy.deepcopy(identity))
+    result.SeriesDescription = description
+    result.ManufacturerModelName, result.SoftwareVersions = MANUFACTURER, version("voxport")
+    result.SeriesDate = result.ContentDate = result.InstanceCreationDate = f"{now:%Y%m%d}"
+    result.SeriesTime = result.ContentTime = result.InstanceCreationTime = f"{now:%H%M%S}"
+    # highdicom names itself here, with a purpose code that validators do not know.
+    result.pop("ContributingEquipmentSequence", None)
+    return result
+
+
+def reference(study: str, series: str, sop_class: str, sop_instance: str) -> Dataset:
+    """A stand-in for an instance, with what highdicom reads from evidence."""
+    stub = Dataset()
+    for keyword in _ALWAYS:
+        setattr(stub, keyword, "")
+    stub.StudyInstanceUID, stub.SeriesInstanceUID = study, series
+    stub.SOPClassUID, stub.SOPInstanceUID = sop_class, sop_instance
+    return stub
