@@ -1,0 +1,56 @@
+// The WebSocket that carries scenes to the node and frames back.
+import { notify } from "../shell/dom.js";
+
+/**
+ * @typedef {object} Receiver
+ * @property {(frame: import("../types.js").Frame, picture: Blob | null) => void} onFrame
+ * @property {(id: number, detail: string) => void} onProblem
+ * @property {() => void} onConnect
+ */
+
+export class FrameStream {
+  /** @type {Map<string, Receiver>} */
+  receivers = new Map();
+  #failures = 0;
+  #lastId = 0;
+  #socket = this.#connect();
+
+  /**
+   * @param {object} request
+   * @returns {number} The request's id, or 0 if there is no connection now.
+   */
+  send(request) {
+    if (this.#socket.readyState !== WebSocket.OPEN) return 0;
+    this.#socket.send(JSON.stringify({ ...request, id: ++this.#lastId }));
+    return this.#lastId;
+  }
+
+  #connect() {
+    const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/api/v1/stream`);
+    socket.binaryType = "arraybuffer";
+    socket.onopen = () => {
+      if (this.#failures) notify("Connected again.");
+      this.#failures = 0;
+      for (const receiver of this.receivers.values()) receiver.onConnect();
+    };
+    socket.onmessage = ({ data }) => this.#deliver(data);
+    socket.onclose = () => {
+      notify("The connection to the node is lost, so the pictures are not updating. Trying again…", "error");
+      setTimeout(() => (this.#socket = this.#connect()), Math.min(250 * 2 ** this.#failures++, 4000));
+    };
+    return socket;
+  }
+
+  /** @param {string | ArrayBuffer} data */
+  #deliver(data) {
+    if (typeof data === "string") {
+      const { viewport, id, problem } = JSON.parse(data);
+      this.receivers.get(viewport)?.onProblem(id, problem.detail);
+      return;
+    }
+    const end = 4 + new DataView(data).getUint32(0);
+    const frame = JSON.parse(new TextDecoder().decode(data.slice(4, end)));
+    const picture = frame.media_type && new Blob([data.slice(end)], { type: frame.media_type });
+    this.receivers.get(frame.viewport)?.onFrame(frame, picture);
+  }
+}

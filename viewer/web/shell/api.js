@@ -1,0 +1,67 @@
+import { element, sentence } from "./dom.js";
+
+/** @type {Promise<void> | undefined} */
+let signingIn;
+
+/**
+ * Calls the API, and asks for a token if the node wants one. Throws the problem's detail.
+ * @param {string} method
+ * @param {string} path
+ * @param {unknown} [body]
+ * @returns {Promise<any>}
+ */
+export async function call(method, path, body) {
+  const response = await fetch(path.startsWith("/api/") ? path : `/api/v1${path}`, {
+    method,
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new Error("The node cannot be reached. Check that it is running.");
+  });
+  if (response.status === 401 && path !== "/session") {
+    await (signingIn ??= signIn().finally(() => (signingIn = undefined)));
+    return call(method, path, body);
+  }
+  const answer = response.status === 204 ? null : await response.json().catch(() => null);
+  if (!response.ok) throw new Error(answer?.detail ?? `The node answered ${response.status}.`);
+  return answer;
+}
+
+/**
+ * The items of every page of a list.
+ * @param {string} path
+ * @returns {Promise<any[]>}
+ */
+export async function all(path) {
+  const { items, next } = await call("GET", path);
+  return next ? [...items, ...(await all(next))] : items;
+}
+
+/** @returns {Promise<void>} */
+function signIn() {
+  const token = element("input", { type: "password", required: true, autocomplete: "off" });
+  const hint = element("p", { className: "quiet" }, "This node needs a token. Your administrator can make one.");
+  const form = element(
+    "form",
+    {},
+    element("h2", {}, "Sign in"),
+    hint,
+    element("label", {}, "Token", token),
+    element("button", { className: "primary" }, "Sign in"),
+  );
+  const dialog = element("dialog", { oncancel: (event) => event.preventDefault() }, form);
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      try {
+        await call("POST", "/session", { token: token.value });
+        dialog.remove();
+        resolve();
+      } catch (error) {
+        hint.textContent = sentence(/** @type {Error} */ (error).message);
+      }
+    };
+  });
+}

@@ -1,0 +1,89 @@
+// The shapes of what the API sends. /api/v1/openapi.json describes each field.
+
+/** @typedef {[number, number, number]} Vector */
+/** @typedef {{center: number, width: number, function?: string}} VoiWindow */
+/** @typedef {Record<string, unknown>} Scene */
+
+/**
+ * @typedef {object} Study
+ * @property {string} uid
+ * @property {string} patient_name
+ * @property {string} patient_id
+ * @property {string} patient_birth_date
+ * @property {string} date
+ * @property {string} description
+ * @property {string} accession_number
+ * @property {string[]} modalities
+ * @property {number} instance_count
+ */
+
+/**
+ * @typedef {object} Volume
+ * @property {string} id
+ * @property {"volume" | "stack"} kind
+ * @property {number} frame_count
+ * @property {string[]} warnings
+ * @property {string} modality
+ * @property {string} description
+ * @property {string} label
+ * @property {string[]} phases
+ * @property {string} frame_of_reference
+ * @property {boolean} displayable
+ * @property {boolean} color
+ * @property {string} unit
+ * @property {string} length_unit
+ * @property {Vector} normal
+ * @property {Vector} center
+ * @property {Vector} min
+ * @property {Vector} max
+ * @property {(VoiWindow & {name: string})[]} windows
+ * @property {number | null} frame_time_ms
+ * @property {{low: number, threshold: number, high: number, highest: number} | null} [typical]
+ */
+
+/**
+ * @typedef {object} Annotation
+ * @property {string} id
+ * @property {number} revision
+ * @property {"length" | "point"} kind
+ * @property {string} volume
+ * @property {Vector[]} points
+ * @property {string} text
+ * @property {string} color
+ * @property {number | null} frame
+ * @property {{value: number, unit: string}[]} measurements
+ */
+
+/**
+ * @typedef {object} Job
+ * @property {string} id
+ * @property {string} kind
+ * @property {string} peer
+ * @property {"queued" | "running" | "done" | "failed" | "cancelled"} state
+ * @property {{total: number, done: number}} progress
+ * @property {string | null} reason
+ */
+
+/**
+ * @typedef {{shape: "line", color: string, points: number[][], dashed?: boolean}
+ *   | {shape: "dot", color: string, at: number[], radius: number}
+ *   | {shape: "label", color: string, at: number[], text: string, anchor: string, size: number}} Shape
+ */
+
+/** @typedef {{center: Vector, direction: Vector, up: Vector, right: Vector, height: number}} Camera */
+/** @typedef {{index: number, offsets: number[], first: number, step: number, count: number}} SliceRun */
+
+/**
+ * @typedef {object} Frame
+ * @property {string} viewport
+ * @property {number} id
+ * @property {string | null} media_type
+ * @property {number} loaded
+ * @property {Camera} camera
+ * @property {SliceRun | null} slice
+ * @property {VoiWindow | null} window
+ * @property {Shape[]} shapes
+ * @property {string[]} warnings
+ */
+
+export {};

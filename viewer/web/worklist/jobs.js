@@ -1,0 +1,39 @@
+import { call } from "../shell/api.js";
+import { byId, element, report, sentence } from "../shell/dom.js";
+
+let shown = "";
+
+/** @param {import("../types.js").Job} job */
+function row(job) {
+  const { done, total } = job.progress;
+  const actions = {
+    queued: ["retry", "cancel"],
+    running: ["cancel"],
+    failed: ["retry", "cancel"],
+    cancelled: ["retry"],
+  };
+  const buttons = (job.state === "done" ? [] : actions[job.state]).map((action) =>
+    element(
+      "button",
+      { onclick: () => call("POST", `/jobs/${job.id}/${action}`).then(showJobs, report) },
+      sentence(action),
+    ),
+  );
+  return element(
+    "tr",
+    {},
+    element("td", {}, `${sentence(job.kind)} · ${job.peer}`),
+    element("td", { className: job.state }, sentence(job.state)),
+    element("td", {}, element("progress", { max: total || 1, value: done }), element("span", {}, `${done} / ${total}`)),
+    element("td", {}, sentence(job.reason ?? "")),
+    element("td", {}, ...buttons),
+  );
+}
+
+export async function showJobs() {
+  const { items } = await call("GET", "/jobs?limit=10");
+  if (JSON.stringify(items) === shown) return;
+  shown = JSON.stringify(items);
+  byId("transfers", HTMLElement).hidden = !items.length;
+  byId("jobs", HTMLElement).replaceChildren(...items.map(row));
+}
