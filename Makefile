@@ -1,0 +1,36 @@
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test check benchmark
+
+run: $(VENV)/.run
+	$(BIN)/voxport demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest $(ARGS)
+
+check: $(VENV)/.dev node_modules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	npm run --silent check
+
+benchmark: $(VENV)/.benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/.run: pyproject.toml constraints.txt
+	deploy/set-up $(VENV) .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt
+	deploy/set-up $(VENV) '.[dev]'
+	touch $@ $(VENV)/.run
+
+$(VENV)/.benchmarks: pyproject.toml constraints.txt
+	deploy/set-up $(VENV) '.[dev,benchmarks]'
+	touch $@ $(VENV)/.dev $(VENV)/.run
+
+node_modules: package.json package-lock.json
+	npm ci --no-audit --no-fund
+	touch $@

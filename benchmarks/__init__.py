@@ -1,0 +1,1 @@
+"""Speed, as ratios beside other systems in one run. `python -m benchmarks --help` lists the parts."""
