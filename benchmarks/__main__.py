@@ -5,7 +5,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("frames",)
+PARTS = ("network", "scale", "limits", "frames")
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Run it on an otherwise idle machine."

@@ -2,30 +2,62 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 
 from dicom_node.dimse.commands import Operation
+from dicom_node.dimse.find import answer_find
+from dicom_node.dimse.retrieve_scp import answer_get, answer_move
 from dicom_node.dimse.server import DicomServer, Service
 from dicom_node.dimse.store import receive_instance
-from dicom_node.settings import DicomSettings, JobSettings, Peers
-from dicom_node.transfers.runner import Handler, JobRunner
+from dicom_node.settings import DicomSettings, JobSettings, Peer, Peers, peer_named
+from dicom_node.transfers.commit import COMMIT, run_commit, take_report
+from dicom_node.transfers.remote import Remote, remote_for
+from dicom_node.transfers.retrieve import RETRIEVE, run_retrieve
+from dicom_node.transfers.runner import Attempt, JobRunner
 from dicom_node.transfers.send import SEND, run_send
+from dicom_node.transfers.upkeep import CHECK, keeping_house, run_check
+from dicom_node.transfers.vouch import REPORT, answer_request, run_report
 from storage.archive import Archive
+from storage.errors import InvalidInputError, NewerFormatError
+from storage.settings import RetentionSettings
 
 
 @dataclass(frozen=True)
 class Node:
     archive: Archive
-    dicom: DicomSettings = field(default_factory=DicomSettings)
-    peers: Peers = field(default_factory=dict)
-    jobs: JobSettings = field(default_factory=JobSettings)
+    dicom: DicomSettings
+    peers: Peers
+    jobs: JobSettings
+    retention: RetentionSettings
+
+    def destination(self, name: str, *, commit: bool | None = None) -> Peer:
+        """The peer with this name, if we can call it."""
+        peer = peer_named(self.peers, name)
+        if not peer.is_callable:
+            raise InvalidInputError(
+                f"peer {name!r} has no port in the settings, so it cannot be called; add one"
+            )
+        if commit and peer.url:
+            raise InvalidInputError(f"peer {name!r} speaks DICOMweb, and Storage Commitment needs DIMSE")
+        return peer
+
+    def remote(self, name: str) -> Remote:
+        return remote_for(self.archive, self.dicom, name, self.destination(name))
 
     @contextmanager
     def serving(self, listener: socket.socket) -> Iterator[None]:
-        services: dict[int, Service] = {Operation.STORE: partial(receive_instance, self.archive)}
-        server = DicomServer(listener, self.dicom, self.peers, services)
+        archive = self.archive
+        services: dict[int, Service] = {
+            Operation.STORE: partial(receive_instance, archive),
+            Operation.FIND: partial(answer_find, archive, self.dicom.aet),
+            Operation.MOVE: partial(answer_move, archive, self.dicom, self.peers),
+            Operation.GET: partial(answer_get, archive),
+            Operation.ACTION: partial(answer_request, archive, self.dicom),
+            Operation.EVENT_REPORT: partial(take_report, archive.index, self.peers),
+        }
+        server = DicomServer(listener, self.dicom, self.peers, services, self._stored_in)
         server.start()
         try:
             yield
@@ -34,10 +66,30 @@ class Node:
 
     @contextmanager
     def running_jobs(self, only: str = "") -> Iterator[None]:
-        handlers: dict[str, Handler] = {SEND: partial(run_send, self.archive, self.dicom, self.peers)}
-        runner = JobRunner(self.archive.index, self.jobs, handlers, only)
+        """With `only`, runs that one job, and neither the rest of the queue nor retention."""
+        runner = JobRunner(self.archive.index, self.jobs, self._run, only)
         runner.start()
         try:
-            yield
+            with nullcontext() if only else keeping_house(self.archive, self.retention):
+                yield
         finally:
             runner.stop()
+
+    def _run(self, attempt: Attempt) -> None:
+        kind, name = attempt.job.kind, attempt.job.peer
+        if kind == CHECK:
+            run_check(self.archive, attempt)
+        elif kind == SEND:
+            run_send(self.remote(name), self.destination(name), attempt)
+        elif kind == RETRIEVE:
+            run_retrieve(self.archive, self.remote(name), self.destination(name), attempt)
+        elif kind == COMMIT:
+            run_commit(self.dicom, self.peers, self.destination(name, commit=True), attempt)
+        elif kind == REPORT:
+            run_report(self.archive, self.dicom, self.destination(name), attempt)
+        else:
+            raise NewerFormatError(f"a {kind} job needs the newer Voxport that queued it")
+
+    def _stored_in(self, sop_class: str) -> list[str]:
+        with self.archive.index.read() as index:
+            return index.catalog.transfer_syntaxes(sop_class)

@@ -1,13 +1,17 @@
-"""The `[dicom]`, `[peers]` and `[jobs]` sections of the settings."""
+"""The `[dicom]`, `[peers]`, `[[routes]]` and `[jobs]` sections of the settings."""
 
+import difflib
 import ipaddress
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+from pydicom.datadict import keyword_dict, tag_for_keyword
 
 from storage.dicom.values import is_character_set
-from storage.errors import NotFoundError
+from storage.errors import NotFoundError, VoxportError
+from storage.index.query import check_key
 from storage.settings import Section
 
 
@@ -31,6 +35,30 @@ def _host(text: str) -> str:
     return host
 
 
+def _url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or parts.query:
+        raise ValueError("give the server's DICOMweb root, such as https://pacs.example.org/dicom-web")
+    if parts.username is not None or not text.isascii() or " " in text:
+        raise ValueError("a URL here is plain ASCII, and credentials go in `username` and `password`")
+    return text.rstrip("/")
+
+
+def _match_keys(keys: dict[str, str]) -> dict[str, str]:
+    for keyword, key in keys.items():
+        if tag_for_keyword(keyword) is None:
+            close = difflib.get_close_matches(keyword, keyword_dict, n=1)
+            raise ValueError(
+                f"{keyword!r} is not a DICOM keyword" + "".join(f"; did you mean {c!r}?" for c in close)
+            )
+        try:
+            check_key(keyword, key)
+        except VoxportError as error:
+            raise ValueError(str(error)) from None
+    return keys
+
+
+RetrieveMethod = Literal["move", "get"]
 Title = Annotated[str, AfterValidator(_title)]
 Host = Annotated[str, AfterValidator(_host)]
 
@@ -58,16 +86,38 @@ class DicomSettings(Section):
 
 
 class Peer(Section):
-    aet: Title
-    host: Host
+    """A DICOM node, by `aet`, `host` and `port`; or a DICOMweb server, by `url`."""
+
+    aet: Title = ""
+    host: Host = ""
     port: int | None = Field(None, ge=1, le=65535)
     """Leave it out for a peer that only calls us."""
     character_set: Annotated[str, AfterValidator(_character_set)] = ""
     """What this peer means by text that declares no character set."""
+    retrieve: RetrieveMethod = "move"
+    commit: bool = False
+    """Ask for Storage Commitment after each send."""
+    url: Annotated[str, AfterValidator(_url)] = ""
+    token: SecretStr | None = None
+    username: str = ""
+    password: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if not self.url and not (self.aet and self.host):
+            raise ValueError("a peer needs `aet` and `host`, or for DICOMweb a `url`")
+        foreign = ("aet", "host", "port", "commit") if self.url else ("token", "username", "password")
+        for name in (name for name in foreign if getattr(self, name)):
+            raise ValueError(f"`{name}` does not apply to a peer {'with' if self.url else 'without'} a `url`")
+        return self
 
     @property
     def address(self) -> str:
-        return f"{self.aet} at {self.host}" + (f":{self.port}" if self.port else "")
+        return self.url or f"{self.aet} at {self.host}" + (f":{self.port}" if self.port else "")
+
+    @property
+    def is_callable(self) -> bool:
+        return bool(self.url or self.port)
 
 
 Peers = Mapping[str, Peer]
@@ -78,6 +128,18 @@ def peer_named(peers: Peers, name: str) -> Peer:
         known = f"the peers are {', '.join(sorted(peers))}" if peers else "no peer is configured"
         raise NotFoundError(f"there is no peer {name!r}: {known}; add one under [peers.NAME] in the settings")
     return peers[name]
+
+
+class Route(Section):
+    to: str
+    """The name of a peer."""
+    callers: Annotated[
+        tuple[str, ...], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)
+    ] = Field((), alias="from")
+    """Peer names, AE titles, or `@import`, `@dicomweb` and `@results`. Empty for any."""
+    match: Annotated[dict[str, str], AfterValidator(_match_keys)] = Field(default_factory=dict)
+    quiet_seconds: float = Field(0, ge=0, le=604_800)
+    """Wait until the study has not grown for this long. Zero forwards each instance as it arrives."""
 
 
 class JobSettings(Section):

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from storage.dicom.values import parse_numbers
+from storage.errors import InvalidInputError
 
 # Quoted strings may hold the separators. Many clients leave `type=application/dicom` unquoted.
 _RANGES = re.compile(r'(?:"[^"]*"|[^,"])+')
@@ -39,3 +40,7 @@ def parse_accept(header: str) -> list[MediaType]:
     return sorted(
         (one for one in ranges if one.weight > 0), key=lambda one: (-one.weight, one.name.count("*"))
     )
+
+
+class NotAcceptableError(InvalidInputError):
+    code = "not-acceptable"

@@ -2,18 +2,25 @@
 
 import ipaddress
 import socket
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from pynetdicom import build_context
+from pydicom import uid
+from pynetdicom import build_context, evt
 from pynetdicom.pdu_primitives import A_ASSOCIATE
 
 from dicom_node.dimse import classes
+from dicom_node.dimse.commands import Operation
 from dicom_node.dimse.link import Link
 from dicom_node.dimse.provider import InlineAssociation
 from dicom_node.settings import Peer, Peers
 
 MAX_CONTEXTS = 128
+
+StoredIn = Callable[[str], Sequence[str]]
+"""Gives the transfer syntaxes in which a class is stored."""
 
 # Result, source and reason of an A-ASSOCIATE-RJ (PS3.8 9.3.4).
 UNKNOWN_CALLER = (1, 1, 3)
@@ -40,12 +47,18 @@ def identify(peers: Peers, title: str, address: str, *, by_title_alone: bool) ->
     return next((name for name in titled if _plain(address) in _addresses(peers[name].host)), "")
 
 
-def offer_contexts(association: InlineAssociation, request: A_ASSOCIATE) -> None:
+def offer_contexts(association: InlineAssociation, request: A_ASSOCIATE, stored_in: StoredIn) -> None:
     """Supports just what was proposed, which admits private classes and transfer syntaxes."""
+    association.bind(evt.EVT_SOP_EXTENDED, _extended_options)
+    roles = association.requestor.role_selection
     supported: dict[str, list[str]] = {}
     for context in request.presentation_context_definition_list[:MAX_CONTEXTS]:
-        sop_class = context.abstract_syntax or ""
-        if syntax := classes.choose_syntax(sop_class, context.transfer_syntax):
+        sop_class = context.abstract_syntax or uid.UID("")
+        syntax = classes.choose_syntax(sop_class, context.transfer_syntax)
+        if sop_class in roles and roles[sop_class].scp_role and classes.is_storage(sop_class):
+            stored = stored_in(sop_class) if len(context.transfer_syntax) > 1 else ()
+            syntax = classes.choose_syntax_to_send(context.transfer_syntax, stored)
+        if syntax:
             # pynetdicom chooses by class, not by context, so leave it one syntax in each.
             context.transfer_syntax = [syntax]
             supported.setdefault(sop_class, []).append(syntax)
@@ -53,6 +66,16 @@ def offer_contexts(association: InlineAssociation, request: A_ASSOCIATE) -> None
     for context in contexts:
         context.scu_role = context.scp_role = True
     association.acceptor.supported_contexts = contexts
+
+
+def _extended_options(event: Any) -> dict[str, bytes]:
+    """Agrees to relational queries and retrieves, and to combined date and time matching (PS3.4 C.5)."""
+    options = {}
+    for sop_class, asked in event.app_info.items():
+        if sop_class in classes.QUERY_RETRIEVE:
+            granted = 2 if classes.QUERY_RETRIEVE[sop_class][0] == Operation.FIND else 1
+            options[sop_class] = bytes(int(flag == 1 and n < granted) for n, flag in enumerate(asked))
+    return options
 
 
 def _addresses(host: str) -> set[str]:

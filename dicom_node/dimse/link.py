@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from pydicom.uid import UID
 from pynetdicom.pdu_primitives import A_RELEASE
 
-from dicom_node.dimse.commands import Command, decode_command, encode_command
+from dicom_node.dimse.commands import Command, Operation, decode_command, encode_command
 from dicom_node.dimse.provider import InlineAssociation
 from dicom_node.dimse.wire import IS_COMMAND, IS_LAST, MAX_PDU, P_DATA, Buffer, Wire, fragments, split_values
 from dicom_node.errors import AssociationLostError, ProtocolError
@@ -48,6 +49,7 @@ class Link:
         self._data_context = 0
         """The context of a data set that is announced but not yet read."""
         self._message_id = 0
+        self._put_back: list[tuple[Context, Command]] = []
 
     def context_for(self, sop_class: str, transfer_syntaxes: Iterable[str]) -> Context | None:
         """The context in which we may request, by our order of preference."""
@@ -55,6 +57,18 @@ class Link:
         return next(
             (cx for syntax in transfer_syntaxes for cx in usable if cx.transfer_syntax == syntax), None
         )
+
+    def options_for(self, sop_class: str) -> bytes:
+        """What SOP Class Extended Negotiation agreed."""
+        return self._association.acceptor.sop_class_extended.get(UID(sop_class), b"")
+
+    def is_cancelled(self, request: Command, within: float = 0) -> bool:
+        """Reads what the caller has sent meanwhile, which may only be a C-CANCEL."""
+        while self.has_input(within):
+            if cancels(self.receive()[1], request):
+                return True
+            within = 0
+        return False
 
     def next_message_id(self) -> int:
         self._message_id = self._message_id % 0xFFFF + 1
@@ -66,6 +80,8 @@ class Link:
 
     def receive(self) -> tuple[Context, Command]:
         """The next command. A data set that the last one announced and nobody read is passed over."""
+        if self._put_back:
+            return self._put_back.pop()
         self.skip_data()
         encoded = bytearray()
         while True:
@@ -77,6 +93,14 @@ class Link:
                 command = decode_command(bytes(encoded))
                 self._data_context = context if command.has_data else 0
                 return self.contexts[context], command
+
+    def expect_response(self) -> Command | None:
+        """None if a request of the peer's own comes instead. It is kept for the next `receive`."""
+        context, command = self.receive()
+        if command.is_response:
+            return command
+        self._put_back.append((context, command))
+        return None
 
     def data(self) -> Iterator[memoryview]:
         """The rest of the current data set. Each piece is valid until the next."""
@@ -155,6 +179,12 @@ class Link:
         return AssociationLostError(
             "it aborted the association" if kind == 7 else "it sent a PDU out of turn"
         )
+
+
+def cancels(command: Command, request: Command) -> bool:
+    if command.field != Operation.CANCEL and not command.is_response:
+        raise ProtocolError("it made a second request before the first was answered")
+    return command.field == Operation.CANCEL and command.responding_to == request.message_id
 
 
 def abort(wire: Wire, association: InlineAssociation) -> None:

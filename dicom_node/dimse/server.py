@@ -29,10 +29,16 @@ _SPARE_CONNECTIONS = 200
 
 class DicomServer:
     def __init__(
-        self, listener: socket.socket, settings: DicomSettings, peers: Peers, services: Mapping[int, Service]
+        self,
+        listener: socket.socket,
+        settings: DicomSettings,
+        peers: Peers,
+        services: Mapping[int, Service],
+        stored_in: acceptor.StoredIn,
     ) -> None:
         self._listener, self._settings, self._peers = listener, settings, peers
         self._services = {Operation.ECHO: _echo, **services}
+        self._stored_in = stored_in
         self._slots = threading.Semaphore(settings.max_associations)
         self._connections: dict[threading.Thread, Wire] = {}
         self._stopping = threading.Event()
@@ -108,7 +114,7 @@ class DicomServer:
             association.acse.send_reject(*acceptor.TOO_BUSY)
         else:
             try:
-                acceptor.offer_contexts(association, request)
+                acceptor.offer_contexts(association, request, self._stored_in)
                 association.acse.negotiate_association()
                 self._serve(Caller(Link(wire, association), name, self._peers.get(name)))
             finally:
@@ -119,12 +125,16 @@ class DicomServer:
             context, request = caller.link.receive()
             if request.is_response or request.field == Operation.CANCEL:
                 continue  # Too late: what it refers to is over.
-            try:
-                self._services.get(request.field, _unrecognised)(caller, context, request)
-            except AssociationLostError:
-                raise
-            except VoxportError as error:
-                refuse(caller, context, request, status.for_error(error), str(error))
+            answer(self._services.get(request.field, _unrecognised), caller, context, request)
+
+
+def answer(service: Service, caller: Caller, context: Context, request: Command) -> None:
+    try:
+        service(caller, context, request)
+    except AssociationLostError:
+        raise
+    except VoxportError as error:
+        refuse(caller, context, request, status.for_error(error, request.field), str(error))
 
 
 def refuse(caller: Caller, context: Context, request: Command, code: int, reason: str) -> None:

@@ -1,10 +1,10 @@
 """C-STORE, as SCP and as SCU (PS3.4 B)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 from pydicom import Dataset, uid
 
+from dicom_node.delivery import Delivery
 from dicom_node.dimse import classes, status
 from dicom_node.dimse.acceptor import MAX_CONTEXTS, Caller
 from dicom_node.dimse.commands import Command, Operation
@@ -36,15 +36,6 @@ def receive_instance(archive: Archive, caller: Caller, context: Context, request
             return refuse(caller, context, request, status.DOES_NOT_MATCH, reason)
         archive.store(incoming, caller.peer_name)
         return link.send(context, request.response(status.SUCCESS))
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """What became of one instance."""
-
-    failure: str = ""
-    may_pass: bool = False
-    warned: bool = False
 
 
 def batches(instances: Sequence[Instance]) -> Iterator[tuple[list[Proposal], list[Instance]]]:
@@ -86,7 +77,7 @@ def send_instance(
     except PeerError:
         raise
     except VoxportError as error:
-        return Delivery(str(error), may_pass=status.for_error(error) == status.OUT_OF_RESOURCES)
+        return Delivery.failed_by(error)
     while not (response := link.receive()[1]).is_response:
         on_request(response)
     if response.responding_to not in (request.message_id, None):

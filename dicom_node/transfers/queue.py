@@ -1,6 +1,7 @@
 """Jobs as their users see them: list, inspect, cancel and retry."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from pydantic import BaseModel, Field
@@ -23,6 +24,7 @@ class JobStatus(BaseModel):
     peer: str
     state: JobState
     progress: Progress = Field(description="In instances.")
+    follows: str | None = Field(description="For a commitment, the send job that it confirms.")
     reason: str | None = Field(description="Why the last attempt did not finish the job.")
     attempts: int = Field(description="Tries since the job last made progress.")
     next_attempt_at: datetime | None
@@ -34,12 +36,15 @@ class JobStatus(BaseModel):
 def describe(index: Transaction, job: Job) -> JobStatus:
     progress = index.jobs.progress(job.id)
     failures = index.jobs.items(job.id, "failed", _FAILURES_SHOWN) if progress.failed else []
+    if counted := job.parameters.get("progress"):
+        progress = replace(progress, **counted)
     return JobStatus(
         id=job.id,
         kind=job.kind,
         peer=job.peer,
         state=job.state,
         progress=progress,
+        follows=job.parameters.get("follows"),
         reason=job.reason or None,
         attempts=job.attempts,
         next_attempt_at=datetime.fromtimestamp(job.due_at, UTC) if job.state == "queued" else None,

@@ -27,6 +27,14 @@ class StoppedError(Exception):
     """The job was cancelled, or the node is stopping."""
 
 
+class AwaitingError(PeerError):
+    """The peer has been asked and will answer in its own time. Ask again if it has not by then."""
+
+    def __init__(self, reason: str, seconds: float) -> None:
+        super().__init__(reason)
+        self.seconds = seconds
+
+
 @dataclass
 class Attempt:
     """One try at a job, as its handler sees it."""
@@ -38,18 +46,32 @@ class Attempt:
     on_done: Callable[[Transaction], None] = lambda index: None
     """Runs in the transaction that finishes the job."""
     renewed_at: float = field(default_factory=time.monotonic)
+    reported_at: float = 0
     _interrupts: list[Callable[[], None]] = field(default_factory=list)
 
     def pending(self) -> list[JobItem]:
         with self.index.read() as index:
             return index.jobs.items(self.job.id, "pending")
 
-    def mark(self, outcomes: Mapping[str, str]) -> None:
+    def mark(
+        self, outcomes: Mapping[str, str], also: Callable[[Transaction], None] = lambda index: None
+    ) -> None:
         """Records, for each instance, why it failed for good, or nothing if it is done."""
         if outcomes:
             with self.index.write() as index:
                 index.jobs.mark_items(self.job.id, outcomes)
+                also(index)
             self.progressed = self.progressed or not all(outcomes.values())
+        self.check()
+
+    def report(self, done: int, total: int) -> None:
+        """Progress for a job that has no items."""
+        if done == total or time.monotonic() - self.reported_at > 0.5:
+            self.reported_at = time.monotonic()
+            with self.index.write() as index:
+                index.jobs.change_if_owned(
+                    self.job, parameters=self.job.parameters | {"progress": {"total": total, "done": done}}
+                )
         self.check()
 
     def check(self) -> None:
@@ -76,11 +98,9 @@ Handler = Callable[[Attempt], None]
 
 
 class JobRunner:
-    def __init__(
-        self, index: Index, settings: JobSettings, handlers: Mapping[str, Handler], only: str = ""
-    ) -> None:
+    def __init__(self, index: Index, settings: JobSettings, handler: Handler, only: str = "") -> None:
         """With `only`, runs that one job and leaves the rest of the queue alone."""
-        self._index, self._settings, self._handlers, self._only = index, settings, handlers, only
+        self._index, self._settings, self._handler, self._only = index, settings, handler, only
         self._running: dict[threading.Thread, Attempt] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._loop, name="jobs", daemon=True)
@@ -133,13 +153,13 @@ class JobRunner:
                     index.jobs.change_if_owned(attempt.job, due_at=time.time() + LEASE_SECONDS)
             with self._index.read() as index:
                 now = index.jobs.get(attempt.job.id)
-            if now is None or now.owner != attempt.job.owner or now.state == "cancelled":
+            if now is None or now.owner != attempt.job.owner or now.state != "running":
                 attempt.stop()
 
     def _run(self, attempt: Attempt) -> None:
         error: Exception | None = None
         try:
-            self._handlers[attempt.job.kind](attempt)
+            self._handler(attempt)
         except (VoxportError, StoppedError) as raised:
             error = raised
         except Exception as raised:
@@ -165,13 +185,17 @@ class JobRunner:
         state, reason = ("failed", str(error)) if error else verdict(index, job.id)
         delay = min(self._settings.first_delay * 2 ** min(attempts - 1, 30), self._settings.longest_delay)
         if may_pass and attempts < (job.parameters.get("attempts") or self._settings.attempts):
-            state, delay = "queued", max(delay, getattr(error, "wait", 0))
+            state, delay = "queued", max(delay, error.seconds if isinstance(error, AwaitingError) else 0)
         if index.jobs.change_if_owned(
             job, state=state, reason=reason, attempts=attempts, due_at=time.time() + delay
         ):
             if not error:
                 attempt.on_done(index)
-            if reason and (reason != job.reason or state == "failed"):
+            if (
+                reason
+                and not isinstance(error, AwaitingError)
+                and (reason != job.reason or state == "failed")
+            ):
                 log.warning("%s job %s is %s: %s", job.kind, job.id, state, reason)
 
 

@@ -1,13 +1,13 @@
 """The send job: delivers instances to a peer, and remembers each one that arrived."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import partial
 
-from dicom_node.dimse.requestor import NothingAcceptedError, associate
-from dicom_node.dimse.store import Delivery, batches, send_instance
 from dicom_node.errors import PeerError
-from dicom_node.settings import DicomSettings, Peer, Peers, peer_named
+from dicom_node.settings import Peer
+from dicom_node.transfers.commit import queue_commit
+from dicom_node.transfers.remote import Remote
 from dicom_node.transfers.runner import Attempt
-from storage.archive import Archive
 from storage.index.catalog import Instance
 from storage.index.database import Transaction
 from storage.index.jobs import Job, JobItem
@@ -16,35 +16,31 @@ SEND = "send"
 
 
 def queue_send(index: Transaction, peer: str, instances: Iterable[Instance], **parameters: object) -> Job:
+    """The parameters are `attempts`, and `commit` to override the peer's setting."""
     job = index.jobs.add(SEND, peer, parameters)
     index.jobs.add_items(job.id, (JobItem(instance.uid, instance.study_uid) for instance in instances))
     return job
 
 
-def run_send(archive: Archive, settings: DicomSettings, peers: Peers, attempt: Attempt) -> None:
-    peer = peer_named(peers, attempt.job.peer)
-    uids = [item.instance_uid for item in attempt.pending()]
-    with archive.index.read() as index:
+def run_send(remote: Remote, peer: Peer, attempt: Attempt) -> None:
+    job, uids = attempt.job, [item.instance_uid for item in attempt.pending()]
+    with attempt.index.read() as index:
         instances = sorted(index.catalog.instances(uids), key=lambda instance: instance.file_key)
     deleted = set(uids) - {instance.uid for instance in instances}
     attempt.mark(dict.fromkeys(deleted, "it was deleted here before it could be sent"))
     setback = ""
-    for instance, delivery in _by_c_store(archive, settings, peer, instances, attempt):
+    for instance, delivery in remote.send(instances, attempt):
         if delivery.may_pass:
             setback = delivery.failure
-        else:
+        elif delivery.failure:
             attempt.mark({instance.uid: delivery.failure})
+        else:
+            attempt.mark({instance.uid: ""}, partial(_release, instance.uid))
     if setback:
         raise PeerError(f"{peer.address} could not take everything: {setback}")
+    if peer.commit if job.parameters.get("commit") is None else job.parameters["commit"]:
+        attempt.on_done = lambda index: queue_commit(index, job)
 
 
-def _by_c_store(
-    archive: Archive, settings: DicomSettings, peer: Peer, instances: list[Instance], attempt: Attempt
-) -> Iterator[tuple[Instance, Delivery]]:
-    for proposals, members in batches(instances):
-        try:
-            with associate(settings, peer, proposals) as link, attempt.interruptible(link.wire.interrupt):
-                for instance in members:
-                    yield instance, send_instance(link, archive, instance)
-        except NothingAcceptedError as error:
-            yield from ((instance, Delivery(str(error))) for instance in members)
+def _release(uid: str, index: Transaction) -> None:
+    index.records.release(uid)

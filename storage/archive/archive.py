@@ -1,9 +1,10 @@
 """Keeps files and index in step: a row never exists before its file is safe, or after it is gone."""
 
+import io
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -16,8 +17,11 @@ from storage.archive.incoming import CHUNK, Incoming, digest_from
 from storage.dicom.attributes import Attributes, Level
 from storage.dicom.datasets import read_dataset, same_content
 from storage.dicom.elements import ReadAt, Span, read_file_at
-from storage.dicom.part10 import FileMeta
-from storage.dicom.transcode import transcoded
+from storage.dicom.fields import Fields
+from storage.dicom.header import open_fields
+from storage.dicom.part10 import FileMeta, read_meta
+from storage.dicom.pixels import Frames, open_frames
+from storage.dicom.transcode import TARGETS, transcoded
 from storage.errors import DamagedFileError, NotFoundError, VoxportError
 from storage.files.local import LocalFolder, explained
 from storage.files.store import FileStore
@@ -28,8 +32,11 @@ from storage.settings import StorageSettings
 
 log = logging.getLogger(__name__)
 
-Listener = Callable[[Transaction, Filed, str], None]
-"""Told of each new instance, and the peer that it came from, inside the transaction that files it."""
+Listener = Callable[[Transaction, Incoming, Instance, str], None]
+"""Told of each new instance, and where it came from, inside the transaction that files it."""
+
+# Where an instance came from, if not from a peer, whose name is used then.
+IMPORT, DICOMWEB, RESULTS = "@import", "@dicomweb", "@results"
 
 _COMPARE_LIMIT = 32 << 20
 _SPOOL_IN_MEMORY = 16 << 20
@@ -55,19 +62,21 @@ class Archive:
     def receive(self, meta: FileMeta | None = None) -> Incoming:
         return Incoming(self.files.stage(), meta, self.settings.max_instance_mb)
 
-    def store(self, incoming: Incoming, peer: str = "") -> Filed:
+    def store(self, incoming: Incoming, source: str = "") -> Filed:
         """Returns only once the instance would survive a power cut."""
-        with self.storing([incoming], peer) as (_, filed):
+        with self.storing([incoming], source) as (_, filed):
             return filed[0]
 
-    def store_file(self, source: IO[bytes]) -> Filed:
+    def store_file(self, file: IO[bytes]) -> Filed:
         with self.receive() as incoming:
-            while chunk := source.read(CHUNK):
+            while chunk := file.read(CHUNK):
                 incoming.write(chunk)
-            return self.store(incoming)
+            return self.store(incoming, IMPORT)
 
     @contextmanager
-    def storing(self, batch: Sequence[Incoming], peer: str = "") -> Iterator[tuple[Transaction, list[Filed]]]:
+    def storing(
+        self, batch: Sequence[Incoming], source: str = ""
+    ) -> Iterator[tuple[Transaction, list[Filed]]]:
         """Files all or none, in one transaction with whatever the block adds."""
         twins = [self._twin(incoming) for incoming in batch]
         filed: list[Filed] = []
@@ -76,10 +85,9 @@ class Archive:
                 incoming.staged.publish()
             with self.index.write() as index:
                 for incoming, twin in zip(batch, twins, strict=True):
-                    filed.append(file_instance(index, incoming.header, incoming.file, twin))
-                    if filed[-1].outcome is Outcome.STORED:
-                        for listener in self.listeners:
-                            listener(index, filed[-1], peer)
+                    filed.append(file_instance(index, incoming.header, incoming.file, twin, source))
+                    if filed[-1].outcome is Outcome.STORED and filed[-1].instance:
+                        self.announce(index, incoming, filed[-1].instance, source)
                 yield index, filed
         except BaseException:
             # A failed commit may still have reached the disk, so ask before deleting.
@@ -94,10 +102,14 @@ class Archive:
             elif result.conflict:
                 log.warning("instance %r is held apart: %s", result.header.uid, result.conflict.detail)
 
+    def announce(self, index: Transaction, incoming: Incoming, instance: Instance, source: str) -> None:
+        for listener in self.listeners:
+            listener(index, incoming, instance, source)
+
     def find(self, query: Query) -> list[dict[str, str]]:
         return list(self.stream(query))
 
-    def stream(self, query: Query) -> Iterator[dict[str, str]]:
+    def stream(self, query: Query) -> Generator[dict[str, str], None, None]:
         with self.index.read() as index:
             yield from find(index.connection, query)
 
@@ -154,13 +166,65 @@ class Archive:
                         spool.write(piece)
                 yield Span(partial(read_file_at, spool), 0, spool.tell())
 
-    def parsed(self, instance: Instance, *, pixels: bool = False) -> Dataset:
+    @contextmanager
+    def whole_file(self, instance: Instance, transfer_syntax: str) -> Iterator[tuple[bytes, Span]]:
+        """A PS3.10 file, as a head and the rest: the stored one if it is in that syntax and has its meta."""
+        with self.data_set(instance, transfer_syntax) as data:
+            has_meta = data.start > 132 and data.read_at(4, 128) == b"DICM"
+            if has_meta and read_meta(data.read_at, data.end)[0].transfer_syntax == transfer_syntax:
+                yield b"", Span(data.read_at, 0, data.end)
+            else:
+                yield FileMeta(instance.sop_class, instance.uid, transfer_syntax).encode(), data
+
+    @contextmanager
+    def fields(self, instance: Instance) -> Iterator[Fields]:
+        with (
+            self.reading(instance) as read_at,
+            open_fields(read_at, instance.size, *read_meta(read_at, instance.size)) as fields,
+        ):
+            yield fields
+
+    @contextmanager
+    def frames(self, instance: Instance) -> Iterator[Frames]:
+        if instance.image is None:
+            raise NotFoundError(f"instance {instance.uid} is not an image")
+        with (
+            self.reading(instance) as read_at,
+            open_frames(
+                read_at, instance.image, instance.transfer_syntax, instance.data_set_offset
+            ) as frames,
+        ):
+            yield frames
+
+    def is_receiving_from(self, title: str) -> bool:
+        """Whether any process is in the middle of an instance from this AE title."""
+        for head in self.files.staged_heads():
+            with suppress(VoxportError):
+                if read_meta(partial(read_file_at, io.BytesIO(head)), len(head))[0].sender == title:
+                    return True
+        return False
+
+    def file_chunks(self, instance: Instance, transfer_syntax: str) -> Iterator[bytes]:
+        with self.whole_file(instance, transfer_syntax) as (head, rest):
+            yield head
+            yield from rest.chunks()
+
+    def parsed(self, instance: Instance, only: Sequence[str] | None = None) -> Dataset:
         with self.open(instance) as file:
-            return read_dataset(file, pixels=pixels)
+            return read_dataset(file, only)
 
     def verify(self, instance: Instance) -> None:
         with self.reading(instance) as read_at:
-            if digest_from(read_at, instance.data_set_offset) != instance.digest:
+            try:
+                meta, offset = read_meta(read_at, instance.size)
+                whole = offset == instance.data_set_offset and digest_from(read_at, offset) == instance.digest
+                # The meta is outside the checksum, but a reader needs its transfer syntax.
+                whole = whole and (
+                    meta.transfer_syntax == instance.transfer_syntax or meta.transfer_syntax in TARGETS
+                )
+            except (VoxportError, OSError):
+                whole = False
+            if not whole:
                 raise DamagedFileError(f"the file of instance {instance.uid} does not match its checksum")
 
     def unlink_discarded(self) -> None:

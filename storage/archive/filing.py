@@ -27,7 +27,9 @@ class Filed:
     """Whether the index now owns the newcomer's file."""
 
 
-def file_instance(index: Transaction, header: Header, file: StoredFile, same_as: str = "") -> Filed:
+def file_instance(
+    index: Transaction, header: Header, file: StoredFile, same_as: str = "", source: str = ""
+) -> Filed:
     """`same_as` is the key of a file known to hold the same content in another encoding."""
     current = index.catalog.instance(header.uid)
     if current and (current.digest == file.digest or current.file_key == same_as):
@@ -38,7 +40,7 @@ def file_instance(index: Transaction, header: Header, file: StoredFile, same_as:
         return Filed(Outcome.STORED, header, index.catalog.add(header, file, parents))
     for conflict in index.conflicts.find(instance_uid=header.uid, digest=file.digest):
         return Filed(Outcome.HELD, header, conflict=conflict, kept=False)
-    return Filed(Outcome.HELD, header, conflict=index.conflicts.add(header, file, *objection))
+    return Filed(Outcome.HELD, header, conflict=index.conflicts.add(header, file, *objection, source))
 
 
 def object_to(header: Header, parents: Parents, current: Instance | None) -> tuple[Reason, str] | None:

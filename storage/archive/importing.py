@@ -4,13 +4,14 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from storage.archive.archive import IMPORT, Archive
 from storage.archive.filing import Filed, Outcome
 from storage.dicom.elements import read_file_at
 from storage.dicom.header import open_fields
@@ -103,6 +104,22 @@ def import_candidate(store: Callable[[IO[bytes]], Filed], candidate: Candidate, 
         )
 
 
+def import_upload(archive: Archive, chunks: Iterable[bytes]) -> ImportReport:
+    """One file or a ZIP. It is staged like an instance, so the same limits of size and free space hold."""
+    report = ImportReport()
+    with archive.receive() as upload, ExitStack() as stack:
+        for chunk in chunks:
+            upload.write(chunk)
+        if not _starts_as_zip(upload.staged.read_at(132, 0)):
+            report.count("the upload", archive.store(upload, IMPORT))
+            return report
+        members = zip_members(stack.enter_context(upload.staged.reopen()), "", report, stack)
+        _check_listed(members, report)
+        for member in members:
+            import_candidate(archive.store_file, member, report)
+    return report
+
+
 def _walk(path: Path, report: ImportReport) -> Iterator[Path]:
     if not path.is_dir():
         yield path
@@ -139,9 +156,12 @@ def _open_member(bundle: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
 
 def _is_zip(path: Path) -> bool:
     with suppress(OSError, NotDicomError), _open(path) as file:
-        head = file.read(132)
-        return head.startswith(b"PK\3\4") and head[128:] != b"DICM"
+        return _starts_as_zip(file.read(132))
     return False
+
+
+def _starts_as_zip(head: bytes) -> bool:
+    return head.startswith(b"PK\3\4") and head[128:] != b"DICM"
 
 
 def _is_dicomdir(name: str) -> bool:

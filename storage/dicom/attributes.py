@@ -52,10 +52,10 @@ INDEXED = {
 
 def read_attributes(fields: Fields) -> dict[str, str]:
     """Every indexed attribute in one spelling. One that is absent or malformed is empty."""
-    return {keyword: _normal(fields, keyword) for keywords in INDEXED.values() for keyword in keywords}
+    return {keyword: normal_text(fields, keyword) for keywords in INDEXED.values() for keyword in keywords}
 
 
-def _normal(fields: Fields, keyword: str) -> str:
+def normal_text(fields: Fields, keyword: str) -> str:
     text = fields.text(keyword)
     if not text:
         return ""

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import IO
@@ -37,12 +37,14 @@ def pydicom_errors(action: str) -> Iterator[None]:
         ) from None
 
 
-def read_dataset(file: IO[bytes], *, pixels: bool = False) -> Dataset:
-    """A stored file, with its text decoded as the index decoded it."""
+def read_dataset(file: IO[bytes], only: Sequence[str] | None = None) -> Dataset:
+    """The header of a stored file, with its text decoded as the index decoded it."""
     meta, _ = read_meta(partial(read_file_at, file), file.seek(0, os.SEEK_END))
     file.seek(0)
     with pydicom_errors("read the data set"):
-        dataset = dcmread(file, force=True, stop_before_pixels=not pixels)
+        dataset = dcmread(
+            file, force=True, stop_before_pixels=True, specific_tags=list(only) if only else None
+        )
         dataset.file_meta.TransferSyntaxUID = uid.UID(meta.transfer_syntax)
         if not dataset.get("SpecificCharacterSet"):
             assume_character_set(dataset, meta.fallback_character_set)

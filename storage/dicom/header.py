@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydicom import uid
 
@@ -21,6 +21,7 @@ _USABLE_UID = re.compile(r"[!-\[\]-~]{1,64}")
 # Classes under this root describe a patient, apart from a few that have no study (PS3.4 GG.3).
 _PATIENT_ROOT = "1.2.840.10008.5.1.4.1.1."
 _NO_STUDY = frozenset(f"{_PATIENT_ROOT}200.{number}" for number in (1, 3, 7)) | {f"{_PATIENT_ROOT}201.1"}
+_PLAIN = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian)
 _LOSSY = frozenset((uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, *uid.MPEGTransferSyntaxes))
 _USUALLY_LOSSY = frozenset((uid.JPEGLSNearLossless, uid.JPEG2000, uid.HTJ2K))
 
@@ -55,6 +56,8 @@ def read_header(read_at: ReadAt, size: int) -> Header:
         raise NotDicomError("it is a DICOMDIR, which lists instances and is not one")
     with open_fields(read_at, size, meta, offset) as fields:
         attributes = read_attributes(fields)
+        if meta.transfer_syntax in _PLAIN:  # Record what it is, so that we never pass a false label on.
+            meta = replace(meta, transfer_syntax=_PLAIN[fields.encoding.explicit])
         attributes["SOPClassUID"] = attributes["SOPClassUID"] or meta.sop_class
         _check_identifiers(attributes)
         return Header(meta, offset, attributes, _read_image(fields, meta))

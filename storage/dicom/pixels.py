@@ -71,6 +71,17 @@ class Frames:
             detail = " ".join(str(error).rpartition("imagecodecs:")[2].split())
             raise UndecodablePixelsError(f"frame {index + 1} does not decode: {detail}") from error
 
+    def native(self, index: int) -> bytes:
+        """One frame as Explicit VR Little Endian holds it. Decoded colour is interleaved RGB."""
+        pixels = self._format
+        if pixels.bits_allocated == 1:
+            return np.packbits(self.decode(index), bitorder="little").tobytes()
+        if pixels.encapsulated or self._image.problem:
+            frame = self.decode(index)
+            return frame.astype(frame.dtype.newbyteorder("<"), copy=False).tobytes()
+        data, first_bit = self._native(index)
+        return data[first_bit // 8 :][: pixels.frame_bits // 8]
+
     def encoded(self, index: int) -> bytes:
         """One encapsulated frame, as it is stored."""
         return b"".join(self._read_at(length, offset) for offset, length in self._fragments[index])

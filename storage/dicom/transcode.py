@@ -75,14 +75,6 @@ def little_endian_value(fields: Fields, tag: int, vr: str) -> Iterator[bytes]:
         yield np.frombuffer(chunk, f">u{word}").byteswap().tobytes() if whole else chunk
 
 
-def native_frame(frames: Frames, image: ImageInfo, index: int) -> bytes:
-    """One frame as Explicit VR Little Endian would hold it, with colour as interleaved RGB."""
-    frame = frames.decode(index)
-    if image.pixels.bits_allocated == 1:
-        return np.packbits(frame, bitorder="little").tobytes()
-    return frame.astype(frame.dtype.newbyteorder("<"), copy=False).tobytes()
-
-
 def _data_set(
     fields: Fields, explicit: bool, signed: bool, replaced: dict[int, Iterator[bytes]]
 ) -> Iterator[bytes]:
@@ -138,7 +130,7 @@ def _decompressed(frames: Frames, image: ImageInfo, explicit: bool) -> Iterator[
             batch = [frames.decode(index) for index in range(first, min(first + 8, image.frame_count))]
             yield np.packbits(batch, bitorder="little").tobytes()
     else:
-        yield from (native_frame(frames, image, index) for index in range(image.frame_count))
+        yield from (frames.native(index) for index in range(image.frame_count))
     yield bytes(length % 2)
 
 

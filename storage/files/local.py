@@ -17,7 +17,6 @@ from typing import BinaryIO
 from storage.errors import DamagedFileError, NewerFormatError, StorageFullError, UnavailableError
 
 LAYOUT_VERSION = 1
-_SPACE_CHECK_BYTES = 4 << 20
 
 
 class LocalFolder:
@@ -53,6 +52,13 @@ class LocalFolder:
                 key = path.relative_to(self._files).as_posix()
                 if not self._staged_path(key).exists():
                     yield key
+
+    def staged_heads(self) -> Iterator[bytes]:
+        for path in self._incoming.glob("*.dcm"):
+            with suppress(FileNotFoundError), path.open("rb") as file:
+                # Only while it is being written, so that what a killed process left does not count.
+                if os.fstat(file.fileno()).st_mtime > time.time() - 30:
+                    yield file.read(1024)
 
     def recover(self, is_wanted: Callable[[str], bool]) -> None:
         for path in self._incoming.glob("*.dcm"):
@@ -96,15 +102,12 @@ class LocalStagedFile:
     def __init__(self, folder: LocalFolder, key: str, path: Path) -> None:
         self.key, self.size = key, 0
         self._folder, self._path = folder, path
-        self._space_checked_to = 0
         self._fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o640)
         fcntl.flock(self._fd, fcntl.LOCK_EX)
 
     def write(self, data: bytes | memoryview) -> None:
         with explained("store the instance"):
-            if self.size + len(data) > self._space_checked_to:
-                self._folder.require_space(len(data))
-                self._space_checked_to = self.size + len(data) + _SPACE_CHECK_BYTES
+            self._folder.require_space(len(data))
             rest = memoryview(data)
             while rest:
                 rest = rest[os.write(self._fd, rest) :]
@@ -112,6 +115,9 @@ class LocalStagedFile:
 
     def read_at(self, size: int, offset: int) -> bytes:
         return os.pread(self._fd, size, offset)
+
+    def reopen(self) -> BinaryIO:
+        return self._path.open("rb")
 
     def publish(self) -> None:
         with explained("store the instance"):

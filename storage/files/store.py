@@ -14,6 +14,8 @@ class StagedFile(Protocol):
 
     def read_at(self, size: int, offset: int) -> bytes: ...
 
+    def reopen(self) -> BinaryIO: ...
+
     def publish(self) -> None:
         """Makes the file durable under its key."""
 
@@ -30,6 +32,9 @@ class FileStore(Protocol):
 
     def list_keys(self) -> Iterator[str]:
         """Every published file that is not still being staged, oldest first."""
+
+    def staged_heads(self) -> Iterator[bytes]:
+        """The first kilobyte of each file that a live process is writing."""
 
     def recover(self, is_wanted: Callable[[str], bool]) -> None:
         """Removes what dead processes left staged, and what they published that is not wanted."""

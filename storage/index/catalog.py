@@ -8,7 +8,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, union_all, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    bindparam,
+    delete,
+    func,
+    insert,
+    select,
+    tuple_,
+    union_all,
+    update,
+)
 
 from storage.dicom.attributes import INDEXED, Attributes, Level
 from storage.dicom.header import Header
@@ -129,6 +140,21 @@ class Catalog:
         sums = (func.coalesce(func.sum(column), 0) for column in studies.c["instance_count", "size"])
         study_count, instance_count, size = self._db.execute(select(func.count(), *sums)).one()
         return study_count, int(instance_count), int(size)
+
+    def studies_by_arrival(
+        self, before: float, after: tuple[float, str], limit: int
+    ) -> list[tuple[float, str, int]]:
+        """When each last grew, its UID and its size, the longest unchanged first."""
+        columns = studies.c["updated_at", "StudyInstanceUID"]
+        query = select(*columns, studies.c.size).where(
+            studies.c.updated_at < before, tuple_(*columns) > after
+        )
+        return [(row[0], row[1], row[2]) for row in self._db.execute(query.order_by(*columns).limit(limit))]
+
+    def last_arrival(self, study_uid: str) -> float | None:
+        query = select(studies.c.updated_at).where(studies.c.StudyInstanceUID == study_uid)
+        arrived: float | None = self._db.scalar(query)
+        return arrived
 
     def parents(self, attributes: Attributes) -> Parents:
         return Parents(

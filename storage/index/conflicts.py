@@ -26,6 +26,7 @@ class Conflict:
     file_key: str
     digest: str
     sender: str
+    source: str
     received_at: float
 
 
@@ -33,10 +34,19 @@ class Conflicts:
     def __init__(self, connection: Connection) -> None:
         self._db = connection
 
-    def add(self, header: Header, file: StoredFile, reason: Reason, detail: str) -> Conflict:
+    def add(self, header: Header, file: StoredFile, reason: Reason, detail: str, source: str) -> Conflict:
         conflict = Conflict(
-            *(uuid.uuid4().hex, header.uid, header.attributes["StudyInstanceUID"], reason, detail),
-            *(header.attributes, file.key, file.digest, header.meta.sender, time.time()),
+            id=uuid.uuid4().hex,
+            instance_uid=header.uid,
+            study_uid=header.attributes["StudyInstanceUID"],
+            reason=reason,
+            detail=detail,
+            attributes=header.attributes,
+            file_key=file.key,
+            digest=file.digest,
+            sender=header.meta.sender,
+            source=source,
+            received_at=time.time(),
         )
         self._db.execute(insert(conflicts), asdict(conflict))
         return conflict

@@ -131,9 +131,10 @@ class JobQueue:
         )
         return self._jobs(select(jobs).where(jobs.c.id.in_(open_items), jobs.c.state.in_(states)))
 
-    def count_by_state(self) -> dict[str, int]:
-        query = select(jobs.c.state, func.count()).group_by(jobs.c.state)
-        return dict(self._db.execute(query).all())
+    def done_with(self, study_uid: str, kinds: Collection[str]) -> set[str]:
+        """The instances of a study that jobs of these kinds have finished with."""
+        query = select(job_items.c.instance_uid).filter_by(study_uid=study_uid, state="done").join(jobs)
+        return set(self._db.scalars(query.where(jobs.c.kind.in_(kinds))))
 
     def prune(self, before: float) -> None:
         """Forgets old jobs that need nobody's attention."""

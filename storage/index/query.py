@@ -14,11 +14,15 @@ from sqlalchemy import (
     cast,
     exists,
     func,
+    literal,
+    or_,
     select,
 )
 
 from storage.dicom.attributes import INDEXED, Attributes, Level
 from storage.dicom.fields import tag_and_vr
+from storage.dicom.values import name_groups
+from storage.errors import InvalidInputError
 from storage.index import matching
 from storage.index.catalog import INSTANCES, Instance
 from storage.index.tables import NAME_GROUPS, instances, series, studies
@@ -110,6 +114,30 @@ def find_instances(connection: Connection, keys: Attributes) -> list[Instance]:
     )
     rows = connection.execute(_narrowed(statement, Query(Level.IMAGE, keys)))
     return [Instance(*row) for row in rows]
+
+
+def check_key(keyword: str, key: str) -> None:
+    """Raises if a key could not be matched, so that a bad routing rule is found at start."""
+    vr = tag_and_vr(keyword)[1]
+    if vr in ("SQ", "UN") or vr.startswith("O"):
+        raise InvalidInputError(f"{keyword} is not text or a number, so it cannot be matched")
+    if not matching.is_universal(key):
+        matching.match(literal(""), keyword, vr, key)
+
+
+def matches(connection: Connection, keys: Attributes, values: Attributes) -> bool:
+    """Whether some values that are not in the index would match. Of several values, any one may."""
+    conditions = []
+    for keyword, key in keys.items():
+        vr, texts = tag_and_vr(keyword)[1], values[keyword].split("\\")[: matching.MAX_ALTERNATIVES]
+        if matching.is_universal(key):
+            continue
+        if vr == "PN":
+            names = ([literal(group) for group in name_groups(text)] for text in texts)
+            conditions.append(or_(*(matching.match_name(groups, keyword, key) for groups in names)))
+        else:
+            conditions.append(or_(*(matching.match(literal(text), keyword, vr, key) for text in texts)))
+    return connection.execute(select(literal(1)).where(*conditions)).first() is not None
 
 
 def _narrowed(statement: Select[*tuple[Any, ...]], query: Query) -> Select[*tuple[Any, ...]]:

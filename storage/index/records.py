@@ -18,6 +18,7 @@ class Record:
     created_at: float
 
 
+HOLD = "unsent"
 _RECORDS = select(*records.c["id", "study_uid", "revision", "body", "created_at"])
 
 
@@ -47,6 +48,14 @@ class Records:
 
     def remove(self, kind: str, record_id: str) -> bool:
         return bool(self._db.execute(delete(records).where(_one(kind, record_id))).rowcount)
+
+    def hold(self, study_uid: str, name: str) -> None:
+        """Notes that a study has something that exists nowhere else, so that retention leaves it alone."""
+        if self.get(HOLD, name) is None:
+            self.add(HOLD, name, {}, study_uid)
+
+    def release(self, name: str) -> None:
+        self.remove(HOLD, name)
 
     def remove_study(self, study_uid: str) -> None:
         self._db.execute(delete(records).where(records.c.study_uid == study_uid, records.c.study_uid != ""))

@@ -84,7 +84,7 @@ instances = Table(
 conflicts = Table(
     "conflicts",
     metadata,
-    *_keys("instance_uid", "study_uid", "reason", "file_key", "digest", "sender"),
+    *_keys("instance_uid", "study_uid", "reason", "file_key", "digest", "sender", "source"),
     Column("id", Key, primary_key=True),
     Column("detail", Text, nullable=False),
     Column("attributes", JSON, nullable=False),

@@ -9,6 +9,8 @@ from pynetdicom.dsutils import decode, encode
 
 from tests.support.images import item
 
+_PIECE = 1 << 17
+
 
 def pdu(kind, body):
     return struct.pack(">BxL", kind, len(body)) + body
@@ -78,7 +80,11 @@ class RawPeer:
                 return decode(io.BytesIO(body[6:]), True, True)
 
     def store(self, sop_instance, data):
-        self.send(store_request(self.sop_class, sop_instance) + p_data(2, data))
+        pieces = [
+            p_data(2 * (at + _PIECE >= len(data)), data[at : at + _PIECE])
+            for at in range(0, len(data), _PIECE)
+        ]
+        self.send(store_request(self.sop_class, sop_instance) + b"".join(pieces))
         return self.response()
 
     def is_ended(self):

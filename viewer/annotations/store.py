@@ -1,6 +1,7 @@
 """Annotations in the index."""
 
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -32,6 +33,7 @@ class Annotations:
         with self._index.write() as index:
             if index.catalog.series(uid=body["series"]) is None:
                 raise NotFoundError(f"the series of {mark.volume} has just been deleted")
+            index.records.hold(study, study)
             return _annotation(index.records.add(KIND, uuid.uuid4().hex, body, study))
 
     def replace(self, study: str, annotation_id: str, mark: Mark, revision: int) -> Annotation:
@@ -42,11 +44,19 @@ class Annotations:
                     f"someone changed the annotation, now at revision {current}, not {revision}; reload it"
                 )
             index.records.replace(KIND, annotation_id, body)
+            index.records.hold(study, study)
             return _annotation(_existing(index, study, annotation_id))
 
     def remove(self, study: str, annotation_id: str) -> None:
         with self._index.write() as index:
             index.records.remove(KIND, _existing(index, study, annotation_id).id)
+            if not index.records.find(KIND, study, limit=1):
+                index.records.release(study)
+
+    def mark_reported(self, index: Transaction, study: str, reported: Sequence[Annotation]) -> None:
+        """Lets retention drop the annotations, unless they changed while their report was being written."""
+        if [_annotation(record) for record in index.records.find(KIND, study)] == list(reported):
+            index.records.release(study)
 
     def _body(self, study: str, mark: Mark) -> dict[str, Any]:
         self._volumes.archive.study(study)

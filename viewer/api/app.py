@@ -8,7 +8,10 @@ from viewer.api import guard, openapi
 from viewer.api.problems import as_problems
 from viewer.api.resources import (
     annotations,
+    dicomweb,
+    dicomweb_pictures,
     health,
+    housekeeping,
     jobs,
     pages,
     peers,
@@ -31,7 +34,22 @@ def get_openapi() -> web.Response:
     return web.json_response(_document())
 
 
-_RESOURCES = (health, pages, session, studies, volumes, render, stream, annotations, results, peers, jobs)
+_RESOURCES = (
+    health,
+    pages,
+    session,
+    studies,
+    volumes,
+    render,
+    stream,
+    annotations,
+    results,
+    peers,
+    jobs,
+    housekeeping,
+    dicomweb,
+    dicomweb_pictures,
+)
 ROUTES: list[Route] = [*_own, *(route for resource in _RESOURCES for route in resource.routes)]
 
 

@@ -7,6 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, Field, ValidationError
 
+from dicom_node.dicomweb.media import NotAcceptableError
 from dicom_node.errors import PeerError
 from storage import errors
 from storage.validation import explain
@@ -36,6 +37,7 @@ _STATUSES: tuple[tuple[type[Exception], int], ...] = (
     (errors.NotFoundError, 404),
     (errors.ConflictError, 409),
     (errors.TooLargeError, 413),
+    (NotAcceptableError, 406),
     (errors.InvalidInputError, 422),
     (PeerError, 502),
     (errors.StorageFullError, 507),
@@ -79,6 +81,8 @@ async def as_problems(request: web.Request, handler: Handler) -> web.StreamRespo
         raise
     except Exception as error:
         problem = problem_for(error)
+        if problem.status == 422 and request.path.startswith("/dicomweb/"):  # PS3.18 8.5 has only 400.
+            problem = problem.model_copy(update={"status": 400, "title": HTTPStatus.BAD_REQUEST.phrase})
         if request.writer.output_size and request.transport:
             # Part of an answer is out, so only a broken connection can tell the client that it is not whole.
             log.warning("broke off an answer: %s", problem.detail)

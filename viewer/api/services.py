@@ -59,6 +59,7 @@ class Services:
         self.renderer = Renderer(self.volumes, render)
         self.annotations = Annotations(self.volumes)
         self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
+        self.uploads = Lane("upload", 32)
 
     @cached_property
     def results(self) -> "Results":
@@ -68,7 +69,7 @@ class Services:
         return Results(self.archive, self.annotations, self.resolver, self.renderer)
 
     def close(self) -> None:
-        for lane in (self.flat, self.deep, self.network):
+        for lane in (self.flat, self.deep, self.network, self.uploads):
             lane.close()
         self.renderer.close()
 

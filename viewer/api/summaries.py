@@ -4,9 +4,12 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
-from storage.dicom.attributes import Attributes
+from dicom_node.transfers.remote import Remote
+from storage.dicom.attributes import Attributes, Level
 from storage.dicom.values import parse_date, parse_time
 from storage.index.catalog import Instance
+from storage.index.matching import date_range
+from storage.index.query import check_key
 from viewer.annotations.model import Data
 
 
@@ -93,6 +96,38 @@ class InstanceSummary(BaseModel):
         return cls(uid=instance.uid, series=instance.series_uid, sop_class=instance.sop_class)
 
 
+def search_peer(
+    remote: Remote, wanted: StudyFilter, study: str | None, limit: int
+) -> list[StudySummary] | list[SeriesSummary]:
+    """The studies that match, the latest first; or with `study`, its series."""
+    keys = dict.fromkeys(_SERIES_KEYS, "") | {"StudyInstanceUID": study} if study else wanted.keys()
+    for keyword, key in keys.items():
+        check_key(keyword, key)
+    with remote.finding() as find:
+        if study:
+            return [SeriesSummary.of(row) for row in find(Level.SERIES, keys, limit)]
+        # Other systems know dates only as YYYYMMDD.
+        first, last = date_range("StudyDate", wanted.date)
+        keys = (
+            dict.fromkeys(_STUDY_KEYS, "")
+            | keys
+            | {"StudyDate": first if first == last else f"{first}-{last}"}
+        )
+        studies = map(StudySummary.of, find(Level.STUDY, keys, limit))
+        return sorted(studies, key=lambda one: (one.date, one.time), reverse=True)
+
+
+_SERIES_KEYS = (
+    "SeriesInstanceUID",
+    "SeriesNumber",
+    "Modality",
+    "SeriesDescription",
+    "NumberOfSeriesRelatedInstances",
+)
+_STUDY_KEYS = (
+    *("IssuerOfPatientID", "PatientBirthDate", "PatientSex", "StudyTime"),
+    *("NumberOfStudyRelatedSeries", "NumberOfStudyRelatedInstances"),
+)
 _STUDY_TEXT = {
     "uid": "StudyInstanceUID",
     "patient_name": "PatientName",

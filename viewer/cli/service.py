@@ -74,8 +74,8 @@ def _serving_http(app: web.Application, listener: socket.socket) -> Iterator[Non
     loop = asyncio.new_event_loop()
     loop.set_default_executor(ThreadPoolExecutor(32, "request"))
     thread = threading.Thread(target=loop.run_forever, name="http", daemon=True)
-    # No access log, since a query may hold a patient's name.
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=3)
+    # No access log, since a query may hold a patient's name. No inflating of bodies, which has no bound.
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=3, auto_decompress=False)
 
     async def start() -> None:
         await runner.setup()

@@ -7,13 +7,13 @@ import tomllib
 import typing
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from dicom_node.settings import DicomSettings, JobSettings, Peer
+from dicom_node.settings import DicomSettings, JobSettings, Peer, Route
 from storage.errors import SettingsError
-from storage.settings import Section, StorageSettings
+from storage.settings import RetentionSettings, Section, StorageSettings
 from storage.validation import Place, explain
 from viewer.api.settings import HttpSettings
 from viewer.render.settings import RenderSettings
@@ -31,9 +31,18 @@ class Settings(Section):
     dicom: DicomSettings = DicomSettings()
     http: HttpSettings = HttpSettings()
     peers: dict[Annotated[str, Field(pattern=r"^\w[\w .-]{0,63}$")], Peer] = Field(default_factory=dict)
+    routes: tuple[Route, ...] = ()
+    retention: RetentionSettings = RetentionSettings()
     jobs: JobSettings = JobSettings()
     storage: StorageSettings = StorageSettings()
     render: RenderSettings = RenderSettings()
+
+    @model_validator(mode="after")
+    def _routes_lead_to_peers(self) -> Self:
+        for route in self.routes:
+            if route.to not in self.peers or not self.peers[route.to].is_callable:
+                raise ValueError(f"a route leads to {route.to!r}, which is not a peer with a port or a url")
+        return self
 
 
 def load_settings(
@@ -141,4 +150,4 @@ def _is_list(place: tuple[str, ...]) -> bool:
 
 def _names_at(place: Place) -> Collection[str]:
     model = _model_at(place)
-    return model.model_fields if model else ()
+    return [field.alias or name for name, field in model.model_fields.items()] if model else ()

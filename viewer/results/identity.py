@@ -25,7 +25,7 @@ _IF_PRESENT = (
 
 
 def read_identity(archive: Archive, instance: Instance) -> Dataset:
-    source, identity = archive.parsed(instance), Dataset()
+    source, identity = archive.parsed(instance, (*_ALWAYS, *_IF_PRESENT)), Dataset()
     with pydicom_errors(f"copy the patient and study of instance {instance.uid}"):
         for keyword in (*_ALWAYS, *_IF_PRESENT):
             if keyword in source and not source[keyword].is_empty:

@@ -8,7 +8,7 @@ from datetime import datetime
 from pydicom import Dataset, uid
 
 from dicom_node.transfers.send import queue_send
-from storage.archive import Archive
+from storage.archive import RESULTS, Archive
 from storage.dicom.datasets import encode_file
 from storage.errors import ConflictError, InvalidInputError
 from storage.index.catalog import Instance
@@ -60,7 +60,9 @@ class Results:
         report = build_report(
             annotations, list(map(_reference, sources)), captures, _reference(previous) if previous else None
         )
-        return self._file(study, [stamp(report, identity, "Voxport measurements", now), *captures], peer)
+        return self._file(
+            study, annotations, [stamp(report, identity, "Voxport measurements", now), *captures], peer
+        )
 
     def _view(self, study: str, scene: Scene) -> Resolved:
         overlay = scene.overlay.model_copy(update={"annotations": True})
@@ -77,18 +79,23 @@ class Results:
             newest_first = (record.id for record in reversed(index.records.find(_REPORTS, study)))
             return next(index.catalog.instances(newest_first), None)
 
-    def _file(self, study: str, results: list[Dataset], peer: str | None) -> Saved:
+    def _file(
+        self, study: str, annotations: list[Annotation], results: list[Dataset], peer: str | None
+    ) -> Saved:
         with ExitStack() as stack:
             batch = [stack.enter_context(self.archive.receive()) for _ in results]
             for incoming, result in zip(batch, results, strict=True):
                 incoming.write(encode_file(result))
-            with self.archive.storing(batch) as (index, filed):
+            with self.archive.storing(batch, RESULTS) as (index, filed):
                 instances = [one.instance for one in filed if one.instance]
                 if len(instances) < len(results):
                     raise ConflictError(
                         "the source images name another patient than their study; nothing was saved"
                     )
                 index.records.add(_REPORTS, instances[0].uid, {}, study)
+                self.annotations.mark_reported(index, study, annotations)
+                for instance in instances:
+                    index.records.hold(study, instance.uid)
                 return Saved(instances, queue_send(index, peer, instances) if peer else None)
 
 

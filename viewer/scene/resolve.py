@@ -34,8 +34,9 @@ class Resolver:
     def __init__(self, volumes: Volumes, values: Values) -> None:
         self._volumes, self._values = volumes, values
 
-    def resolve(self, scene: Scene) -> Resolved:
-        shown: dict[str, Volume] = {}
+    def resolve(self, scene: Scene, *given: Volume) -> Resolved:
+        """A volume that is `given` is used as it is, and need not be in the catalog."""
+        shown = {volume.id: volume for volume in given}
         for layer in scene.layers:
             if layer.volume not in shown:
                 shown[layer.volume] = self._volume(scene, layer)

@@ -12,7 +12,7 @@ from pydicom.pixels import apply_color_lut, apply_modality_lut
 
 from storage.archive import Archive
 from storage.dicom.datasets import pydicom_errors
-from storage.dicom.pixels import Frames, open_frames
+from storage.dicom.pixels import Frames
 from viewer.volume.model import Frame
 
 
@@ -54,11 +54,7 @@ class FrameReader:
 
 @contextmanager
 def reader_for(archive: Archive, frame: Frame) -> Iterator[FrameReader]:
-    instance = frame.instance
-    with (
-        archive.reading(instance) as read_at,
-        open_frames(read_at, frame.image, instance.transfer_syntax, instance.data_set_offset) as frames,
-    ):
+    with archive.frames(frame.instance) as frames:
         yield FrameReader(archive, frame, frames)
 
 

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from storage.archive import Archive
-from storage.dicom.header import open_fields
-from storage.dicom.part10 import read_meta
 from storage.errors import UndecodablePixelsError, UnreadableDicomError, VoxportError
 from viewer.volume.frames import is_padding, luminance, reader_for
 from viewer.volume.grid import Floats
@@ -118,10 +116,7 @@ class Values:
     def _uptake(self, frames: tuple[Frame, ...]) -> Uptake:
         instance = min(frames, key=lambda frame: frame.info.dimensions.get("time", 0)).instance
         try:
-            with (
-                self._archive.reading(instance) as read_at,
-                open_fields(read_at, instance.size, *read_meta(read_at, instance.size)) as fields,
-            ):
+            with self._archive.fields(instance) as fields:
                 return uptake(fields)
         except VoxportError as error:
             return Uptake(None, f"No SUV: {error}.")
@@ -129,10 +124,7 @@ class Values:
     def _voi_lut(self, frame: Frame) -> VoiLut | None:
         """The first table of the VOI LUT Sequence (PS3.3 C.11.2.1.1), if it is usable."""
         instance = frame.instance
-        with (
-            self._archive.reading(instance) as read_at,
-            open_fields(read_at, instance.size, *read_meta(read_at, instance.size)) as fields,
-        ):
+        with self._archive.fields(instance) as fields:
             item = fields.item("VOILUTSequence")
             descriptor = [int(number) & 0xFFFF for number in item.numbers("LUTDescriptor")] if item else []
             if item is None or len(descriptor) != 3:

@@ -86,7 +86,9 @@ def test_an_image_without_spacing_is_measured_in_pixels(api, tmp_path):
 
 
 @pytest.mark.parametrize("depth", [0.5, 0.2], ids=["on a slice", "between slices"])
-def test_other_toolkits_find_no_error(api, volume, tmp_path, depth):
+def test_other_toolkits_find_no_error(api, tmp_path, depth):
+    # An ASCII name, because dcentvfy compares the bytes of names without decoding them.
+    volume = api.add(cube_scan(ball(0, 12), 32))
     annotate(api, volume, "length", [[-3, -4.1, depth], [3, 4, depth]], TEXT + "\r\nand\ta second line")
     annotate(api, volume, "point", [[1, 2, depth]], "apex")
     surface = {"size": [301, 201], "layers": [{"volume": volume["id"], "mode": "isosurface", "level": 500}]}

@@ -3,12 +3,16 @@
 import time
 
 from aiohttp import web
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from dicom_node.dimse.requestor import echo
-from dicom_node.settings import peer_named
+from dicom_node.settings import RetrieveMethod
+from dicom_node.transfers.queue import JobStatus, describe
+from dicom_node.transfers.retrieve import queue_retrieve
+from dicom_node.transfers.send import queue_send
+from viewer.annotations.model import Data
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
+from viewer.api.summaries import SeriesSummary, StudyFilter, StudySummary, search_peer
 from viewer.api.tokens import Role
 
 routes = Routes()
@@ -25,11 +29,38 @@ class Echo(BaseModel):
     milliseconds: float
 
 
+class PeerQuery(StudyFilter):
+    study: str | None = Field(
+        None, description="List this study's series, in place of searching for studies."
+    )
+    limit: int = Field(100, ge=1, le=10_000)
+
+
+class PeerMatches(BaseModel):
+    items: list[StudySummary] | list[SeriesSummary]
+    truncated: bool = Field(description="The peer has more than `limit`.")
+
+
+class RetrieveRequest(Data):
+    study: str
+    series: str | None = None
+    method: RetrieveMethod | None = Field(None, description="By default the peer's setting.")
+
+
+class SendRequest(Data):
+    study: str
+    series: str | None = None
+    instance: str | None = None
+    commit: bool | None = Field(
+        None, description="Ask for Storage Commitment. By default the peer's setting."
+    )
+
+
 @routes.add("GET /peers", Role.READER)
 async def list_peers(services: Services, request: web.Request, query: Paging) -> Page[PeerSummary]:
     """The configured peers. One that has no port only calls us, so it is not `callable`."""
     peers = [
-        PeerSummary(name=name, address=peer.address, callable=peer.port is not None)
+        PeerSummary(name=name, address=peer.address, callable=peer.is_callable)
         for name, peer in services.node.peers.items()
     ]
     return page(request, query, peers[query.offset :])
@@ -38,6 +69,31 @@ async def list_peers(services: Services, request: web.Request, query: Paging) ->
 @routes.add("POST /peers/{name}/echo", Role.READER)
 async def echo_peer(services: Services, name: str) -> Echo:
     """Checks that a peer answers. 502 with the cause if it does not."""
-    peer, started = peer_named(services.node.peers, name), time.perf_counter()
-    await services.network.run(lambda: echo(services.node.dicom, peer))
+    started = time.perf_counter()
+    await services.network.run(services.node.remote(name).echo)
     return Echo(milliseconds=round((time.perf_counter() - started) * 1000, 1))
+
+
+@routes.add("POST /peers/{name}/query", Role.READER)
+async def query_peer(services: Services, name: str, body: PeerQuery) -> PeerMatches:
+    """Searches a peer for studies, or lists the series of one."""
+    remote = services.node.remote(name)
+    found = await services.network.run(lambda: search_peer(remote, body, body.study, body.limit + 1))
+    return PeerMatches(items=found[: body.limit], truncated=len(found) > body.limit)
+
+
+@routes.add("POST /peers/{name}/retrieve", Role.READER, status=202)
+def retrieve(services: Services, name: str, body: RetrieveRequest) -> JobStatus:
+    """Starts a job that pulls what we lack of a study or series."""
+    services.node.destination(name)
+    with services.archive.index.write() as index:
+        return describe(index, queue_retrieve(index, name, body.study, body.series, method=body.method))
+
+
+@routes.add("POST /peers/{name}/send", Role.REPORTER, status=202)
+def send(services: Services, name: str, body: SendRequest) -> JobStatus:
+    """Starts a job that sends a study, a series or an instance."""
+    services.node.destination(name, commit=body.commit)
+    instances = services.archive.instances_of(body.study, body.series, body.instance)
+    with services.archive.index.write() as index:
+        return describe(index, queue_send(index, name, instances, commit=body.commit))

@@ -2,7 +2,6 @@
 
 from pydantic import BaseModel, Field
 
-from dicom_node.settings import peer_named
 from dicom_node.transfers.queue import JobStatus
 from viewer.annotations.model import Data
 from viewer.api.routing import Routes
@@ -31,7 +30,7 @@ async def save_results(services: Services, uid: str, body: ResultsRequest) -> Re
     Either all of it is saved and queued, or none.
     """
     if body.send_to is not None:
-        peer_named(services.node.peers, body.send_to)
+        services.node.destination(body.send_to)
 
     def save() -> ResultsAnswer:
         saved = services.results.save(uid, body.captures, body.send_to)

@@ -1,11 +1,20 @@
 """The studies in the archive."""
 
-from aiohttp import web
+import asyncio
+from http import HTTPStatus
 
+from aiohttp import web
+from pydantic import Field
+
+from storage.archive.deleting import delete
+from storage.archive.exporting import file_set, zipped
 from storage.dicom.attributes import Level
 from storage.index.query import Query
+from viewer.annotations.model import Data
+from viewer.api.problems import RefusalError
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
+from viewer.api.streaming import send_stream
 from viewer.api.summaries import SeriesSummary, StudyFilter, StudySummary
 from viewer.api.tokens import Role
 
@@ -14,6 +23,14 @@ routes = Routes()
 
 class StudySearch(StudyFilter, Paging):
     pass
+
+
+class Forcing(Data):
+    force: bool = False
+
+
+class ExportOptions(Data):
+    deidentify: bool = Field(False, description="Not offered yet: `true` is refused.")
 
 
 class Study(StudySummary):
@@ -35,3 +52,37 @@ def get_study(services: Services, uid: str) -> Study:
     study = services.archive.study(uid)
     series = services.archive.find(Query(Level.SERIES, {"StudyInstanceUID": uid}))
     return Study.of(study, series=[SeriesSummary.of(one) for one in series])
+
+
+@routes.add("DELETE /studies/{uid}", Role.ADMIN)
+def delete_study(services: Services, uid: str, query: Forcing) -> None:
+    """Deletes a study with its annotations. 409 while a job still has to send it."""
+    delete(services.archive, uid, force=query.force)
+
+
+@routes.add("DELETE /studies/{uid}/series/{series}", Role.ADMIN)
+def delete_series(services: Services, uid: str, series: str, query: Forcing) -> None:
+    """Deletes one series."""
+    delete(services.archive, uid, series, force=query.force)
+
+
+@routes.add("DELETE /studies/{uid}/series/{series}/instances/{instance}", Role.ADMIN)
+def delete_instance(services: Services, uid: str, series: str, instance: str, query: Forcing) -> None:
+    """Deletes one instance."""
+    delete(services.archive, uid, series, instance, force=query.force)
+
+
+@routes.add("GET /studies/{uid}/export", Role.READER, produces=["application/zip"])
+async def export_study(
+    services: Services, request: web.Request, uid: str, query: ExportOptions
+) -> web.StreamResponse:
+    """A ZIP of the study's files, unchanged, with a DICOMDIR."""
+    if query.deidentify:
+        raise RefusalError(
+            HTTPStatus.NOT_IMPLEMENTED, "this release cannot de-identify, so nothing was exported"
+        )
+    instances = await asyncio.to_thread(services.archive.instances_of, uid)
+    headers = {"Content-Disposition": 'attachment; filename="study.zip"'}
+    return await send_stream(
+        request, "application/zip", zipped(file_set(services.archive, instances)), headers
+    )

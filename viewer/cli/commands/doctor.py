@@ -8,9 +8,7 @@ from http.client import HTTPConnection, HTTPException
 
 import typer
 
-from dicom_node.dimse.requestor import echo
 from dicom_node.listening import PortInUseError, listen, reachable
-from dicom_node.settings import Peer
 from storage.errors import VoxportError
 from viewer.cli.assembly import open_node
 from viewer.cli.settings import Settings
@@ -37,7 +35,7 @@ def doctor(config: Config = None, data: DataFolder = None, as_json: AsJson = Fal
         "rendering": partial(gl_name, settings.render),
         "dicom port": partial(_port, settings, "dicom"),
         "http port": partial(_port, settings, "http"),
-        **{f"peer {name}": partial(_peer, settings, peer) for name, peer in settings.peers.items()},
+        **{f"peer {name}": partial(_peer, settings, name) for name in settings.peers},
     }
     findings = []
     for name, check in checks.items():
@@ -82,8 +80,10 @@ def _is_running(settings: Settings) -> bool:
     return False
 
 
-def _peer(settings: Settings, peer: Peer) -> str:
-    if peer.port is None:
+def _peer(settings: Settings, name: str) -> str:
+    peer = settings.peers[name]
+    if not peer.is_callable:
         return f"{peer.address} only calls us"
-    echo(settings.dicom, peer)
+    with open_node(settings) as node:
+        node.remote(name).echo()
     return f"{peer.address} answers"

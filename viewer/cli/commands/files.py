@@ -1,4 +1,4 @@
-"""`voxport import`."""
+"""`voxport import` and `export`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import IO, Annotated
 import typer
 
 from storage.archive import Filed
+from storage.archive.exporting import file_set, write_export
 from storage.archive.importing import ImportReport, find_candidates, import_candidate
 from viewer.cli.assembly import open_node
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_json, progress_bar, say, settings_from
@@ -41,6 +42,25 @@ def import_files(
         say("voxport: no DICOM files were found there", err=True)
     if report.failed or not (report.stored or report.duplicates or report.held):
         raise typer.Exit(1)
+
+
+@app.command()
+def export(
+    studies: Annotated[list[str], typer.Argument(metavar="STUDY_UID...")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A new folder, or a file that ends in .zip.")
+    ],
+    config: Config = None,
+    data: DataFolder = None,
+) -> None:
+    """Write studies out, unchanged, with a DICOMDIR."""
+    with open_node(settings_from(config, data)) as node, progress_bar() as bar:
+        instances = [
+            instance for study in dict.fromkeys(studies) for instance in node.archive.instances_of(study)
+        ]
+        task = bar.add_task("Exporting", total=len(instances))
+        write_export(file_set(node.archive, instances, lambda: bar.advance(task)), output)
+    say(f"Wrote {len(instances)} instances to {output}.")
 
 
 def import_paths(store: Callable[[IO[bytes]], Filed], paths: list[Path], doing: str) -> ImportReport:

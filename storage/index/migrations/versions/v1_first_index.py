@@ -87,7 +87,7 @@ def _create_housekeeping() -> None:
     op.create_table(
         "conflicts",
         sa.Column("id", _KEY, primary_key=True),
-        *_required(_KEY, "instance_uid study_uid reason file_key digest sender"),
+        *_required(_KEY, "instance_uid study_uid reason file_key digest sender source"),
         *_required(sa.Text(), "detail"),
         *_required(sa.JSON(), "attributes"),
         *_required(sa.Double(), "received_at"),

@@ -1,0 +1,57 @@
+"""Routing rules: each new instance is queued for its destinations in the transaction that files it.
+
+Nothing loops: an instance never goes back to the peer that sent it, and one that we already have is
+not new, so a copy that comes round again stops here.
+"""
+
+import time
+from collections.abc import Sequence
+
+from dicom_node.settings import Peers, Route
+from dicom_node.transfers.send import SEND
+from storage.archive import Incoming
+from storage.dicom.attributes import normal_text
+from storage.dicom.header import open_fields
+from storage.index.catalog import Instance
+from storage.index.database import Transaction
+from storage.index.jobs import JobItem
+from storage.index.query import matches
+
+
+class Router:
+    def __init__(self, routes: Sequence[Route], peers: Peers) -> None:
+        # The soonest first, since an instance goes to each peer once.
+        self._routes, self._peers = sorted(routes, key=lambda route: route.quiet_seconds), peers
+        self._keywords = {keyword for route in routes for keyword in route.match}
+
+    def __call__(self, index: Transaction, incoming: Incoming, instance: Instance, source: str) -> None:
+        title, values, served = (
+            incoming.header.meta.sender if not source.startswith("@") else "",
+            self._values(incoming),
+            {source},
+        )
+        for route in self._routes:
+            wanted = (
+                route.to not in served
+                and not (title and title == self._peers[route.to].aet)
+                and (not route.callers or source in route.callers or title in route.callers)
+                and (not route.match or matches(index.connection, route.match, values))
+            )
+            if not (wanted or route.quiet_seconds):
+                continue
+            batch = f"{route.to} {route.quiet_seconds} {instance.study_uid}"
+            job = next(iter(index.jobs.find(batch=batch, state="queued", limit=1)), None)
+            if job and route.quiet_seconds:  # Any instance, wanted or not, shows that the study is not quiet.
+                index.jobs.change(job.id, due_at=max(job.due_at, time.time() + route.quiet_seconds))
+            if wanted:
+                job = job or index.jobs.add(SEND, route.to, {}, batch, route.quiet_seconds)
+                index.jobs.add_items(job.id, [JobItem(instance.uid, instance.study_uid)])
+                served.add(route.to)
+
+    def _values(self, incoming: Incoming) -> dict[str, str]:
+        header, staged = incoming.header, incoming.staged
+        values = dict(header.attributes) | {"ModalitiesInStudy": header.attributes["Modality"]}
+        if unindexed := self._keywords - values.keys():
+            with open_fields(staged.read_at, staged.size, header.meta, header.data_set_offset) as fields:
+                values |= {keyword: normal_text(fields, keyword) for keyword in unindexed}
+        return values

@@ -1,0 +1,125 @@
+"""Holds the index against the files, and can rebuild the index of instances from them."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+from storage.archive.archive import Archive
+from storage.archive.filing import file_instance
+from storage.archive.incoming import digest_from
+from storage.dicom.header import Header, read_header
+from storage.errors import DamagedFileError, VoxportError
+from storage.index.catalog import Instance, StoredFile
+
+_BATCH = 200
+
+
+@dataclass(frozen=True)
+class Fault:
+    file: str
+    instance: str
+    problem: str
+
+
+@dataclass
+class CheckReport:
+    verified: int = 0
+    indexed: int = 0
+    """Files that a rebuild brought into the index."""
+    faults: list[Fault] = field(default_factory=list)
+
+
+def check(archive: Archive, *, rebuild: bool, on_progress: Callable[[int, int], None]) -> CheckReport:
+    """Safe while the node runs. `on_progress` gets how many files are done, and about how many there are."""
+    report, done = CheckReport(), itertools.count(1)
+    total = sum(1 for _ in archive.files.list_keys())
+
+    def advance() -> None:
+        count = next(done)
+        on_progress(count, max(total, count))
+
+    for instance in _indexed(archive):
+        _check_instance(archive, instance, report, rebuild)
+        advance()
+    with archive.index.read() as index:
+        conflicts = index.conflicts.find()
+    for conflict in conflicts:
+        try:
+            if _examine(archive, conflict.file_key)[1].digest != conflict.digest:
+                raise DamagedFileError("it does not match its checksum")
+            report.verified += 1
+        except VoxportError as error:
+            report.faults.append(
+                Fault(conflict.file_key, conflict.instance_uid, f"a held copy is damaged: {error}")
+            )
+        advance()
+    keys = archive.files.list_keys()
+    while batch := list(itertools.islice(keys, _BATCH)):
+        with archive.index.read() as index:
+            strays = [key for key in batch if not index.catalog.knows_file(key)]
+        _adopt(archive, strays, report, rebuild, advance)
+    archive.unlink_discarded()
+    return report
+
+
+def _indexed(archive: Archive) -> Iterator[Instance]:
+    after = ""
+    while True:
+        with archive.index.read() as index:
+            batch = index.catalog.instances_after(after, _BATCH)
+        if not batch:
+            return
+        yield from batch
+        after = batch[-1].file_key
+
+
+def _check_instance(archive: Archive, instance: Instance, report: CheckReport, rebuild: bool) -> None:
+    try:
+        archive.verify(instance)
+        report.verified += 1
+        return
+    except DamagedFileError as error:
+        missing = isinstance(error.__cause__, FileNotFoundError)
+        problem = "its file is missing" if missing else "its file does not match its checksum"
+    with archive.index.write() as index:
+        if index.catalog.instance(instance.uid) != instance:
+            return  # Deleted or replaced since the list was read.
+        if missing and rebuild:
+            index.catalog.remove([instance])
+            problem += ", so it was taken out of the index"
+    report.faults.append(
+        Fault(instance.file_key, instance.uid, f"{problem}; have it sent again to repair it")
+    )
+
+
+def _adopt(
+    archive: Archive, keys: list[str], report: CheckReport, rebuild: bool, advance: Callable[[], None]
+) -> None:
+    """Files come in the order of their arrival, so the first with a UID is the current one again."""
+    found = []
+    for key in keys:
+        try:
+            found.append(_examine(archive, key))
+        except VoxportError as error:
+            if not isinstance(error.__cause__, FileNotFoundError):
+                report.faults.append(Fault(key, "", f"it is not in the index, and cannot be read: {error}"))
+        advance()
+    if not rebuild:
+        problem = "it is not in the index; `voxport check --rebuild` adds it"
+        report.faults += [Fault(file.key, header.uid, problem) for header, file in found]
+    elif found:
+        with archive.index.write() as index:
+            for header, file in (pair for pair in found if not index.catalog.knows_file(pair[1].key)):
+                if file_instance(index, header, file).kept:
+                    report.indexed += 1
+                else:
+                    index.catalog.discard(file.key)
+
+
+def _examine(archive: Archive, key: str) -> tuple[Header, StoredFile]:
+    with archive.files.open(key) as file:
+        read_at, size = partial(os.pread, file.fileno()), os.fstat(file.fileno()).st_size
+        header = read_header(read_at, size)
+        return header, StoredFile(key, size, digest_from(read_at, header.data_set_offset))

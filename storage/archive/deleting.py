@@ -1,0 +1,109 @@
+"""Removing instances: on request, and by retention. The index lets go first, and the files follow."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from storage.archive.archive import Archive
+from storage.errors import ConflictError
+from storage.index.database import Transaction
+from storage.index.jobs import ACTIVE
+from storage.index.query import find_instances
+from storage.index.records import HOLD
+from storage.settings import RetentionSettings
+
+
+@dataclass(frozen=True)
+class KeptStudy:
+    study: str
+    reason: str
+
+
+@dataclass
+class RetentionReport:
+    dropped: list[str] = field(default_factory=list)
+    kept: list[KeptStudy] = field(default_factory=list)
+    """Studies that are past a limit but may not go."""
+    freed_bytes: int = 0
+
+
+def delete(
+    archive: Archive,
+    study: str,
+    series: str | None = None,
+    instance: str | None = None,
+    *,
+    force: bool = False,
+) -> int:
+    """Returns how many instances went. A study's last instance takes its annotations with it."""
+    doomed = archive.instances_of(study, series, instance)
+    uids = {one.uid for one in doomed}
+    with archive.index.write() as index:
+        for job in () if force else index.jobs.with_open_items(study, ACTIVE):
+            if any(item.instance_uid in uids for item in index.jobs.items(job.id, "pending")):
+                raise ConflictError(
+                    f"{job.kind} job {job.id} still needs it; wait, cancel the job, or force the delete"
+                )
+        _remove(index, study, uids)
+    archive.unlink_discarded()
+    return len(uids)
+
+
+def apply_retention(
+    archive: Archive, settings: RetentionSettings, *, dry_run: bool = False
+) -> RetentionReport:
+    """Drops whole studies, the longest unchanged first."""
+    report, now = RetentionReport(), time.time()
+    with archive.index.read() as index:
+        total = index.catalog.totals()[2]
+    for arrived, study, size in _oldest_first(archive, now - settings.min_age_minutes * 60):
+        too_old = settings.max_age_days is not None and arrived < now - settings.max_age_days * 86_400
+        too_big = (
+            settings.max_size_mb is not None and total - report.freed_bytes > settings.max_size_mb * 2**20
+        )
+        if not (too_old or too_big):
+            break
+        with archive.index.write() as index:
+            if reason := _reason_to_keep(index, study, arrived):
+                report.kept.append(KeptStudy(study, reason))
+                continue
+            if not dry_run:
+                _remove(
+                    index,
+                    study,
+                    {one.uid for one in find_instances(index.connection, {"StudyInstanceUID": study})},
+                )
+        archive.unlink_discarded()
+        report.dropped.append(study)
+        report.freed_bytes += size
+    return report
+
+
+def _oldest_first(archive: Archive, before: float) -> Iterator[tuple[float, str, int]]:
+    after = (0.0, "")
+    while True:
+        with archive.index.read() as index:
+            batch = index.catalog.studies_by_arrival(before, after, 200)
+        if not batch:
+            return
+        yield from batch
+        after = batch[-1][:2]
+
+
+def _reason_to_keep(index: Transaction, study: str, arrived: float) -> str:
+    for job in index.jobs.with_open_items(study, (*ACTIVE, "failed")):
+        return f"{job.kind} job {job.id} is {job.state}"
+    if index.records.find(HOLD, study, limit=1):
+        return "it has annotations, results or committed instances that were never sent on"
+    if index.conflicts.find(study_uid=study, limit=1):
+        return "it has a conflict that is not settled"
+    return "it is still growing" if index.catalog.last_arrival(study) != arrived else ""
+
+
+def _remove(index: Transaction, study: str, uids: set[str]) -> None:
+    index.catalog.remove([one for one in index.catalog.instances(uids) if one.study_uid == study])
+    if index.catalog.last_arrival(study) is None:
+        index.records.remove_study(study)
+    else:
+        for uid in uids:
+            index.records.release(uid)

@@ -1,0 +1,114 @@
+"""`voxport studies`, `delete`, `prune` and `check`."""
+
+from typing import Annotated
+
+import typer
+
+from storage.archive import checking, deleting
+from storage.dicom.attributes import Level
+from storage.errors import NotFoundError, SettingsError
+from storage.index.query import Query
+from viewer.api.summaries import StudyFilter, StudySummary
+from viewer.cli.assembly import open_node
+from viewer.cli.filters import STUDY_COLUMNS, Accession, Date, Limit, Modality, Name, PatientId
+from viewer.cli.terminal import (
+    AsJson,
+    Config,
+    DataFolder,
+    print_json,
+    print_list,
+    progress_bar,
+    say,
+    settings_from,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def studies(
+    name: Name = "",
+    patient_id: PatientId = "",
+    accession: Accession = "",
+    date: Date = "",
+    modality: Modality = "",
+    limit: Limit = 100,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the studies in the archive, the latest first."""
+    wanted = StudyFilter(
+        patient_name=name, patient_id=patient_id, accession_number=accession, date=date, modality=modality
+    )
+    with open_node(settings_from(config, data)) as node:
+        found = node.archive.find(Query(Level.STUDY, wanted.keys(), limit=limit))
+    print_list([StudySummary.of(study) for study in found], as_json, STUDY_COLUMNS, "Nothing matches.")
+
+
+@app.command()
+def delete(
+    study: Annotated[str, typer.Argument(metavar="STUDY_UID")],
+    series: Annotated[str | None, typer.Option(metavar="UID", help="Only this series.")] = None,
+    instance: Annotated[str | None, typer.Option(metavar="UID", help="Only this instance.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Even if a job still has to send it.")] = False,
+    config: Config = None,
+    data: DataFolder = None,
+) -> None:
+    """Delete a study, or a part of one, for good."""
+    with open_node(settings_from(config, data)) as node:
+        say(f"Deleted {deleting.delete(node.archive, study, series, instance, force=force)} instances.")
+
+
+@app.command()
+def prune(
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Apply the retention settings now. A running node does so every minute."""
+    settings = settings_from(config, data)
+    if not (settings.retention.max_age_days or settings.retention.max_size_mb):
+        raise SettingsError("set retention.max_age_days or retention.max_size_mb first")
+    with open_node(settings) as node:
+        report = deleting.apply_retention(node.archive, settings.retention, dry_run=dry_run)
+    if as_json:
+        print_json(report)
+        return
+    for study in report.dropped:
+        say(f"{'would drop' if dry_run else 'dropped'}: {study}")
+    for kept in report.kept:
+        say(f"kept: {kept.study}: {kept.reason}")
+    say(f"{len(report.dropped)} studies, {report.freed_bytes >> 20:,} MB.")
+
+
+@app.command()
+def check(
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Make the index agree with the files.")] = False,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Verify every file against its checksum, and the index against the files."""
+    settings = settings_from(config, data)
+    if not settings.data.is_dir():
+        raise NotFoundError(
+            f"there is no archive at {settings.data.absolute()}; name it with --config or --data"
+        )
+    with open_node(settings) as node, progress_bar() as bar:
+        task = bar.add_task("Checking", total=None)
+        report = checking.check(
+            node.archive,
+            rebuild=rebuild,
+            on_progress=lambda done, total: bar.update(task, completed=done, total=total),
+        )
+    if as_json:
+        print_json(report)
+    else:
+        for fault in report.faults:
+            say(f"{fault.instance or 'unknown instance'} ({fault.file}): {fault.problem}")
+        indexed = f"{report.indexed:,} indexed, " if rebuild else ""
+        say(f"{report.verified:,} verified, {indexed}{len(report.faults):,} faults.")
+    if report.faults:
+        raise typer.Exit(1)

@@ -1,0 +1,158 @@
+"""`voxport echo`, `find`, `pull` and `send`."""
+
+import time
+from contextlib import ExitStack, suppress
+from typing import Annotated
+
+import typer
+
+from dicom_node.listening import PortInUseError, listen
+from dicom_node.node import Node
+from dicom_node.transfers.queue import Jobs, JobStatus
+from dicom_node.transfers.retrieve import queue_retrieve
+from dicom_node.transfers.send import queue_send
+from storage.errors import VoxportError
+from viewer.api.summaries import StudyFilter, search_peer
+from viewer.cli.assembly import open_node
+from viewer.cli.filters import (
+    SERIES_COLUMNS,
+    STUDY_COLUMNS,
+    Accession,
+    Date,
+    Limit,
+    Modality,
+    Name,
+    PatientId,
+)
+from viewer.cli.terminal import (
+    AsJson,
+    Config,
+    DataFolder,
+    print_json,
+    print_list,
+    progress_bar,
+    say,
+    settings_from,
+    stop_signal,
+)
+
+app = typer.Typer()
+
+PeerName = Annotated[str, typer.Argument(metavar="PEER", help="A name under [peers] in the settings.")]
+Study = Annotated[str, typer.Argument(metavar="STUDY_UID")]
+Series = Annotated[str | None, typer.Option(metavar="UID", help="Only this series.")]
+Attempts = Annotated[int, typer.Option(min=1, help="Tries in a row without progress before it fails.")]
+
+_REPORT_SECONDS = 60
+
+
+@app.command()
+def echo(peer: PeerName, config: Config = None, data: DataFolder = None) -> None:
+    """Check that a peer answers."""
+    with open_node(settings_from(config, data)) as node:
+        node.remote(peer).echo()
+        say(f"{node.peers[peer].address} answers.")
+
+
+@app.command()
+def find(
+    peer: PeerName,
+    name: Name = "",
+    patient_id: PatientId = "",
+    accession: Accession = "",
+    date: Date = "",
+    modality: Modality = "",
+    study: Annotated[str | None, typer.Option(metavar="UID", help="List this study's series.")] = None,
+    limit: Limit = 100,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Search a peer for studies."""
+    wanted = StudyFilter(
+        patient_name=name, patient_id=patient_id, accession_number=accession, date=date, modality=modality
+    )
+    with open_node(settings_from(config, data)) as node:
+        found = search_peer(node.remote(peer), wanted, study, limit + 1)
+    print_list(found[:limit], as_json, SERIES_COLUMNS if study else STUDY_COLUMNS, "Nothing matches.")
+    if len(found) > limit:
+        say(f"There are more than {limit}; narrow the search or raise --limit.", err=True)
+
+
+@app.command()
+def pull(
+    peer: PeerName,
+    study: Study,
+    series: Series = None,
+    get: Annotated[bool | None, typer.Option("--get/--move", help="By default the peer's setting.")] = None,
+    attempts: Attempts = 3,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Retrieve what we lack of a study. The node need not be running."""
+    with open_node(settings_from(config, data)) as node:
+        node.destination(peer)
+        with node.archive.index.write() as index:
+            method = None if get is None else "get" if get else "move"
+            job = queue_retrieve(index, peer, study, series, method=method, attempts=attempts)
+        _conclude([_follow(node, job.id, f"Pulling from {peer}")], as_json)
+
+
+@app.command()
+def send(
+    peer: PeerName,
+    study: Study,
+    series: Series = None,
+    commit: Annotated[
+        bool | None, typer.Option(help="Ask for Storage Commitment. By default the peer's setting.")
+    ] = None,
+    attempts: Attempts = 3,
+    config: Config = None,
+    data: DataFolder = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a study from the archive. The node need not be running."""
+    with open_node(settings_from(config, data)) as node:
+        node.destination(peer, commit=commit)
+        instances = node.archive.instances_of(study, series)
+        with node.archive.index.write() as index:
+            job = queue_send(index, peer, instances, commit=commit, attempts=attempts)
+        ended = [_follow(node, job.id, f"Sending to {peer}")]
+        for following in Jobs(node.archive.index).find(None, limit=50):
+            if following.follows == job.id:
+                ended.append(_follow(node, following.id, "Awaiting commitment", _REPORT_SECONDS))
+        _conclude(ended, as_json)
+
+
+def _follow(node: Node, job_id: str, doing: str, patience: float = float("inf")) -> JobStatus:
+    """Runs the job here unless the running node takes it first. Ctrl-C cancels it."""
+    jobs, stopped, started = Jobs(node.archive.index), stop_signal(), time.monotonic()
+    with ExitStack() as stack:
+        # C-MOVE and commitment call us back. If the port is taken, that is the running node, which answers.
+        with suppress(PortInUseError):
+            stack.enter_context(
+                node.serving(stack.enter_context(listen(node.dicom.host, node.dicom.port, "dicom")))
+            )
+        stack.enter_context(node.running_jobs(only=job_id))
+        bar = stack.enter_context(progress_bar())
+        task = bar.add_task(doing, total=None)
+        while True:
+            job = jobs.get(job_id)
+            bar.update(task, completed=job.progress.done, total=job.progress.total or None)
+            if job.state not in ("queued", "running") or time.monotonic() - started > patience:
+                return job
+            if stopped.wait(0.1):
+                return jobs.cancel(job_id)
+
+
+def _conclude(ended: list[JobStatus], as_json: bool) -> None:
+    if as_json:
+        print_json({"items": ended})
+    for job in ended:
+        if job.state != "done":
+            raise VoxportError(
+                f"{job.kind} job {job.id} is {job.state}" + (f": {job.reason}" if job.reason else "")
+            )
+        if not as_json:
+            say(f"{job.progress.done} instances {'committed' if job.follows else 'are in place'}.")
