@@ -1,7 +1,6 @@
 """C-STORE, C-FIND and C-MOVE beside Orthanc, with DCMTK as the client and both syncing to disk."""
 
 import os
-import shutil
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -23,8 +22,7 @@ _SLICES = 384
 
 def fresh_copy(scan: Path, folder: Path) -> list[Path]:
     """Under new UIDs, so that no round stores a duplicate."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     study, one_series = new_uid(), new_uid()
     for path in scan.iterdir():
         dataset = pydicom.dcmread(path)

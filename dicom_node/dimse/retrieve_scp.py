@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 _FAILED_UIDS = 0x00080058
 _NARROWING = ("IssuerOfPatientID", "PatientName", "PatientBirthDate")
+_REPORT_SECONDS = 0.002
+"""Pending responses any closer together would cost both sides more than the instances do."""
 _SIGN_OF_LIFE_SECONDS = 5.0
 
 
@@ -47,7 +49,7 @@ class _Tally:
     failed: list[str] = field(default_factory=list)
     first_failure: str = ""
     cancelled: bool = False
-    reported_at: float = field(default_factory=time.monotonic)
+    reported_at: float = field(default_factory=lambda: time.monotonic() - _REPORT_SECONDS)
 
     @property
     def remaining(self) -> int:
@@ -63,10 +65,14 @@ class _Tally:
 
     def report(self) -> None:
         """Sends a Pending response, and looks for a C-CANCEL."""
-        self.reported_at = time.monotonic()
         try:
             self.cancelled = self.cancelled or self.link.is_cancelled(self.request)
-            if self.remaining and not self.cancelled:
+            if (
+                self.remaining
+                and not self.cancelled
+                and time.monotonic() - self.reported_at > _REPORT_SECONDS
+            ):
+                self.reported_at = time.monotonic()
                 self.link.send(self.context, self._response(status.PENDING))
         except AssociationLostError as error:
             raise _CallerGoneError from error

@@ -58,14 +58,27 @@ class Archive:
 
     def close(self) -> None:
         self.index.close()
+        self.files.close()
 
     def receive(self, meta: FileMeta | None = None) -> Incoming:
         return Incoming(self.files.stage(), meta, self.settings.max_instance_mb)
 
     def store(self, incoming: Incoming, source: str = "") -> Filed:
         """Returns only once the instance would survive a power cut."""
-        with self.storing([incoming], source) as (_, filed):
-            return filed[0]
+
+        def file_if_new(index: Transaction) -> Filed | Instance:
+            return index.catalog.instance(incoming.header.uid) or self._file(index, incoming, source, None)
+
+        with self._publishing([incoming]) as filed:
+            found = self.index.write_with_others(file_if_new)
+            if isinstance(found, Instance):
+                twin = self._compare(
+                    found, incoming
+                )  # It reads files, so not while others wait for the index.
+                with self.index.write() as index:
+                    found = self._file(index, incoming, source, index.catalog.instance(found.uid), twin)
+            filed.append(found)
+        return found
 
     def store_file(self, file: IO[bytes]) -> Filed:
         with self.receive() as incoming:
@@ -77,30 +90,10 @@ class Archive:
     def storing(
         self, batch: Sequence[Incoming], source: str = ""
     ) -> Iterator[tuple[Transaction, list[Filed]]]:
-        """Files all or none, in one transaction with whatever the block adds."""
-        twins = [self._twin(incoming) for incoming in batch]
-        filed: list[Filed] = []
-        try:
-            for incoming in batch:
-                incoming.staged.publish()
-            with self.index.write() as index:
-                for incoming, twin in zip(batch, twins, strict=True):
-                    filed.append(file_instance(index, incoming.header, incoming.file, twin, source))
-                    if filed[-1].outcome is Outcome.STORED and filed[-1].instance:
-                        self.announce(index, incoming, filed[-1].instance, source)
-                yield index, filed
-        except BaseException:
-            # A failed commit may still have reached the disk, so ask before deleting.
-            with suppress(VoxportError):
-                for incoming in batch:
-                    if not self._knows(incoming.staged.key):
-                        self.files.delete(incoming.staged.key)
-            raise
-        for incoming, result in zip(batch, filed, strict=True):
-            if not result.kept:
-                self.files.delete(incoming.staged.key)
-            elif result.conflict:
-                log.warning("instance %r is held apart: %s", result.header.uid, result.conflict.detail)
+        """Files new instances all or none, in one transaction with whatever the block adds."""
+        with self._publishing(batch) as filed, self.index.write() as index:
+            filed += [self._file(index, one, source, index.catalog.instance(one.header.uid)) for one in batch]
+            yield index, filed
 
     def announce(self, index: Transaction, incoming: Incoming, instance: Instance, source: str) -> None:
         for listener in self.listeners:
@@ -241,32 +234,59 @@ class Archive:
         with self.index.read() as index:
             return index.catalog.knows_file(key)
 
-    def _twin(self, incoming: Incoming) -> str:
-        """The key of the current file for this UID, if it holds the same content in other bytes.
+    @contextmanager
+    def _publishing(self, batch: Sequence[Incoming]) -> Iterator[list[Filed]]:
+        """Makes the files durable. The block files them; those that the index does not take are removed."""
+        for incoming in batch:
+            incoming.finish()
+        filed: list[Filed] = []
+        try:
+            for incoming in batch:
+                incoming.staged.publish()
+            yield filed
+        except BaseException:
+            # A failed commit may still have reached the disk, so ask before deleting.
+            with suppress(VoxportError):
+                for incoming in batch:
+                    if not self._knows(incoming.staged.key):
+                        self.files.delete(incoming.staged.key)
+            raise
+        for incoming, result in zip(batch, filed, strict=True):
+            if not result.kept:
+                self.files.delete(incoming.staged.key)
+            elif result.conflict:
+                log.warning("instance %r is held apart: %s", result.header.uid, result.conflict.detail)
 
-        A damaged current file is dropped here, so that sending an instance again repairs it.
+    def _file(
+        self, index: Transaction, incoming: Incoming, source: str, current: Instance | None, twin: str = ""
+    ) -> Filed:
+        filed = file_instance(index, incoming.header, incoming.file, current, twin, source)
+        if filed.outcome is Outcome.STORED and filed.instance:
+            self.announce(index, incoming, filed.instance, source)
+        return filed
+
+    def _compare(self, current: Instance, incoming: Incoming) -> str:
+        """The current file's key, if it is whole and holds the same content, perhaps in other bytes.
+
+        If it is damaged and the newcomer is what it should be, it is dropped, so sending again repairs it.
         """
-        with self.index.read() as index:
-            current = index.catalog.instance(incoming.header.uid)
-        if current is None:
-            return ""
-        if current.digest == incoming.file.digest:
-            self._drop_if_damaged(current)
-            return ""
-        if max(current.size, incoming.file.size) > _COMPARE_LIMIT:
-            return ""
-        with suppress(DamagedFileError), self.open(current) as file:
-            if same_content(file.read(), incoming.staged.read_at(incoming.file.size, 0)):
-                self.verify(current)
-                return current.file_key
-        return ""
-
-    def _drop_if_damaged(self, current: Instance) -> None:
         try:
             self.verify(current)
+            if (
+                max(current.size, incoming.file.size) > _COMPARE_LIMIT
+                or current.digest == incoming.file.digest
+            ):
+                return ""
+            with self.open(current) as file:
+                same = same_content(file.read(), incoming.staged.read_at(incoming.file.size, 0))
+            return current.file_key if same else ""
         except DamagedFileError:
-            log.warning("instance %r was damaged and is replaced by the copy that just arrived", current.uid)
-            with self.index.write() as index:
-                if index.catalog.instance(current.uid) == current:
-                    index.catalog.remove([current])
-            self.unlink_discarded()
+            if current.digest == incoming.file.digest:
+                log.warning(
+                    "instance %r was damaged, and the copy that just arrived replaces it", current.uid
+                )
+                with self.index.write() as index:
+                    if index.catalog.instance(current.uid) == current:
+                        index.catalog.remove([current])
+                self.unlink_discarded()
+            return ""

@@ -112,7 +112,7 @@ def _adopt(
     elif found:
         with archive.index.write() as index:
             for header, file in (pair for pair in found if not index.catalog.knows_file(pair[1].key)):
-                if file_instance(index, header, file).kept:
+                if file_instance(index, header, file, index.catalog.instance(header.uid)).kept:
                     report.indexed += 1
                 else:
                     index.catalog.discard(file.key)

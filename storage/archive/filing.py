@@ -28,10 +28,16 @@ class Filed:
 
 
 def file_instance(
-    index: Transaction, header: Header, file: StoredFile, same_as: str = "", source: str = ""
+    index: Transaction,
+    header: Header,
+    file: StoredFile,
+    current: Instance | None,
+    same_as: str = "",
+    source: str = "",
 ) -> Filed:
-    """`same_as` is the key of a file known to hold the same content in another encoding."""
-    current = index.catalog.instance(header.uid)
+    """`current` has the same UID. `same_as` is the key of a file known to hold the same content."""
+    if current is None and (sibling := index.catalog.add_sibling(header, file)):
+        return Filed(Outcome.STORED, header, sibling)
     if current and (current.digest == file.digest or current.file_key == same_as):
         return Filed(Outcome.DUPLICATE, header, current, kept=False)
     parents = index.catalog.parents(header.attributes)

@@ -1,7 +1,6 @@
 """An instance on its way in, streamed to disk and checksummed as it comes."""
 
 import hashlib
-from functools import cached_property
 from types import TracebackType
 from typing import Self
 
@@ -24,30 +23,50 @@ class Incoming:
         self._meta, self._max_mb = meta, max_mb
         self._prefix = meta.encode() if meta else b""
         self._hash = hashlib.sha256()
+        # Network pieces are small, and each write has a fixed cost, so they are gathered first.
+        self._gathered: list[bytes] = []
+        self._size = 0
+        self._finished: tuple[Header, StoredFile] | None = None
 
     def write(self, data: bytes | memoryview) -> None:
-        if self.staged.size + len(data) > self._max_mb << 20:
+        self._size += len(data)
+        if self._size > self._max_mb << 20:
             raise TooLargeError(f"the instance is larger than storage.max_instance_mb ({self._max_mb:,} MB)")
-        if self._meta:
-            if not self.staged.size:
-                self.staged.write(self._prefix)
-            self._hash.update(data)
-        self.staged.write(data)
+        self._gathered.append(bytes(data))
+        if not self._meta or self._size - self.staged.size >= CHUNK or len(self._gathered) > 1000:
+            self._flush(last=False)
 
-    @cached_property
+    @property
     def header(self) -> Header:
-        """Read once all is written. Raises if the instance is not whole."""
-        if not self.staged.size:
-            raise UnreadableDicomError("it is empty")
-        return read_header(self.staged.read_at, self.staged.size)
+        return self.finish()[0]
 
-    @cached_property
+    @property
     def file(self) -> StoredFile:
-        if self._meta and self.header.data_set_offset == len(self._prefix):
-            digest = self._hash.hexdigest()
-        else:
-            digest = digest_from(self.staged.read_at, self.header.data_set_offset)
-        return StoredFile(self.staged.key, self.staged.size, digest)
+        return self.finish()[1]
+
+    def finish(self) -> tuple[Header, StoredFile]:
+        """Ends the writing, and reads what the index needs. Raises if the instance is not whole."""
+        # Not a cached_property, which in Python 3.11 makes all instances share one lock.
+        if self._finished is None:
+            if not self._size:
+                raise UnreadableDicomError("it is empty")
+            self._flush(last=True)
+            staged, start = self.staged, len(self._prefix)
+            # Group 0002 at the start of a data set reads as more meta, so that takes the general path.
+            known = (self._meta, start) if self._meta and staged.read_at(2, start) != b"\2\0" else None
+            header = read_header(staged.read_at, staged.size, known)
+            digest = self._hash.hexdigest() if known else digest_from(staged.read_at, header.data_set_offset)
+            self._finished = (header, StoredFile(staged.key, staged.size, digest))
+        return self._finished
+
+    def _flush(self, *, last: bool) -> None:
+        prefix = b"" if self.staged.size else self._prefix
+        data, self._gathered = b"".join([prefix, *self._gathered]), []
+        self.staged.write(data)
+        if last:
+            self.staged.start_syncing()  # The disk works while we hash, and read the header.
+        if self._meta:
+            self._hash.update(memoryview(data)[len(prefix) :])
 
     def close(self) -> None:
         self.staged.close()

@@ -86,27 +86,32 @@ class Walker:
         """The elements from `start`, and the offset of `end` or of the first tag from `stop_at` up."""
         implicit_head, explicit_head, long_length = _LAYOUTS[encoding.little]
         found: dict[int, Element] = {}
-        at, count = start, 0
+        explicit, at, count = encoding.explicit, start, 0
+        # This loop is the cost of reading a header, so the common cases make no calls.
         while at < end:
-            head = self.read(at, 12)
-            if end - at < 8 or len(head) < 8:
-                if depth == 0 and found and not any(head[: end - at]):
-                    break
-                raise UnreadableDicomError(f"the data set is cut short inside a tag at byte {at}")
-            group, number, length = implicit_head.unpack_from(head)
+            window, here = self._window, at - self._base
+            if here < 0 or here + 12 > len(window) or at + 12 > end:
+                window, here = self.read(at, min(12, end - at)), 0
+                if len(window) < 8:
+                    if depth == 0 and found and not any(window):
+                        break
+                    raise UnreadableDicomError(f"the data set is cut short inside a tag at byte {at}")
+            group, number, length = implicit_head.unpack_from(window, here)
             tag, vr, value = group << 16 | number, b"", at + 8
             if tag >= stop_at:
                 break
             if tag == 0 and length == 0 and found and depth == 0 and self._is_padding(at, end):
                 return found, end
-            if encoding.explicit and head[4:6] in VRS:
-                _, _, vr, length = explicit_head.unpack_from(head)
+            if explicit and window[here + 4 : here + 6] in VRS:
+                _, _, vr, length = explicit_head.unpack_from(window, here)
                 if vr in LONG_VRS:
-                    if len(head) < 12:
+                    if len(window) < 12:
                         raise UnreadableDicomError(f"the data set is cut short inside {name(tag)}")
-                    (length,), value = long_length.unpack_from(head, 8), at + 12
-            at = self._value_end(tag, vr, value, length, end, encoding, depth)
-            found[tag] = Element(vr, value, at - value, length == UNDEFINED)
+                    (length,), value = long_length.unpack_from(window, here + 8), at + 12
+            at = value + length
+            if at > end or length == UNDEFINED or vr == b"SQ" or tag in _SEQUENCE_TAGS:
+                at = self._value_end(tag, vr, value, length, end, encoding, depth)
+            found[tag] = tuple.__new__(Element, (vr, value, at - value, length == UNDEFINED))
             count += 1
             if count > MAX_SIBLINGS:
                 raise TooLargeError(f"a data set holds more than {MAX_SIBLINGS:,} elements at one level")

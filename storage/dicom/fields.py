@@ -53,7 +53,8 @@ class Fields:
         return decode_text(self.raw(tag), self.character_set, is_name=vr == "PN")
 
     def numbers(self, keyword: str) -> tuple[float, ...]:
-        return self.numbers_at(*tag_and_vr(keyword))
+        tag, vr = tag_and_vr(keyword)
+        return self.numbers_at(tag, vr) if tag in self.elements else ()
 
     def numbers_at(self, tag: int, usual_vr: str) -> tuple[float, ...]:
         element = self.elements.get(tag)

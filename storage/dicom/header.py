@@ -50,8 +50,9 @@ def open_fields(read_at: ReadAt, size: int, meta: FileMeta, offset: int) -> Iter
         yield Fields(walker, elements, encoding, meta.fallback_character_set)
 
 
-def read_header(read_at: ReadAt, size: int) -> Header:
-    meta, offset = read_meta(read_at, size)
+def read_header(read_at: ReadAt, size: int, known: tuple[FileMeta, int] | None = None) -> Header:
+    """`known` is what `read_meta` would give, for a caller that wrote the meta itself."""
+    meta, offset = known or read_meta(read_at, size)
     if meta.sop_class == uid.MediaStorageDirectoryStorage:
         raise NotDicomError("it is a DICOMDIR, which lists instances and is not one")
     with open_fields(read_at, size, meta, offset) as fields:

@@ -5,75 +5,77 @@ and a backup finds what is new. No part of a name comes from a DICOM value.
 """
 
 import errno
-import fcntl
+import io
 import os
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from storage.errors import DamagedFileError, NewerFormatError, StorageFullError, UnavailableError
+from storage.files.pending import PendingLists
 
 LAYOUT_VERSION = 1
+_PART = ".part"
 
 
 class LocalFolder:
     def __init__(self, root: Path, min_free_mb: int | None) -> None:
-        self._files, self._incoming = root / "files", root / "incoming"
-        self._min_free_mb = min_free_mb
-        self._synced_folder: Path | None = None
+        self._files, self._min_free_mb = root / "files", min_free_mb
+        self.pending = PendingLists(root / "pending")
+        self._synced_folder = ""
         with explained(f"use the data folder {root}"):
             _check_version(root)
-            for folder in (self._files, self._incoming):
+            for folder in (self._files, root / "pending"):
                 folder.mkdir(exist_ok=True)
             _sync_folder(root)
 
     def stage(self) -> "LocalStagedFile":
         now = time.time_ns()
         hour = time.strftime("%Y%m%d/%H", time.gmtime(now // 10**9))
-        key = f"{hour}/{now:016x}-{secrets.token_hex(6)}.dcm"
-        with explained("store the instance"):
-            return LocalStagedFile(self, key, self._staged_path(key))
+        return LocalStagedFile(self, f"{hour}/{now:016x}-{secrets.token_hex(6)}.dcm")
 
     def open(self, key: str) -> BinaryIO:
         try:
-            return (self._files / key).open("rb", buffering=0)
-        except FileNotFoundError as error:
-            raise DamagedFileError(f"the stored file {key} is missing; run `voxport check`") from error
+            return io.FileIO(f"{self._files}/{key}")
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.EACCES, errno.EIO):
+                raise DamagedFileError(
+                    f"cannot open the file {key}: {error.strerror}; run `voxport check`"
+                ) from error
+            raise UnavailableError(f"cannot open the file {key}: {error.strerror}") from error
 
     def delete(self, key: str) -> None:
         (self._files / key).unlink(missing_ok=True)
 
     def list_keys(self) -> Iterator[str]:
         for folder in sorted(self._files.glob("*/*")):
-            for path in sorted(folder.glob("*.dcm")):
-                key = path.relative_to(self._files).as_posix()
-                if not self._staged_path(key).exists():
-                    yield key
+            keys = sorted(path.relative_to(self._files).as_posix() for path in folder.glob("*.dcm"))
+            under_way = self.pending.under_way()
+            yield from (key for key in keys if key not in under_way)
 
     def staged_heads(self) -> Iterator[bytes]:
-        for path in self._incoming.glob("*.dcm"):
-            with suppress(FileNotFoundError), path.open("rb") as file:
+        for key in self.pending.under_way():
+            with suppress(FileNotFoundError), (self._files / f"{key}{_PART}").open("rb") as file:
                 # Only while it is being written, so that what a killed process left does not count.
                 if os.fstat(file.fileno()).st_mtime > time.time() - 30:
                     yield file.read(1024)
 
     def recover(self, is_wanted: Callable[[str], bool]) -> None:
-        for path in self._incoming.glob("*.dcm"):
-            with suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
-                status = path.stat()
-                if not status.st_size and status.st_mtime > time.time() - 60:
-                    continue  # Its writer may not have locked it yet.
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                key = path.name.replace("_", "/")
-                if not is_wanted(key):
-                    self.delete(key)
-                path.unlink()
+        def clear(key: str) -> None:
+            self.delete(key + _PART)
+            if not is_wanted(key):
+                self.delete(key)
+
+        self.pending.clear_dead(clear)
+
+    def close(self) -> None:
+        self.pending.close()
 
     def require_space(self, more: int) -> None:
-        disk = os.statvfs(self._incoming)
+        disk = os.statvfs(self._files)
         free, total = disk.f_bavail * disk.f_frsize, disk.f_blocks * disk.f_frsize
         floor = min(500 << 20, total // 20) if self._min_free_mb is None else self._min_free_mb << 20
         if free - more < floor:
@@ -82,28 +84,27 @@ class LocalFolder:
                 "free some space or lower storage.min_free_mb"
             )
 
-    def place_for(self, key: str) -> Path:
-        """The final path of a key, in a folder that would survive a power cut."""
-        path = self._files / key
-        if path.parent != self._synced_folder:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            _sync_folder(path.parent.parent)
+    def place_for(self, key: str) -> str:
+        """The path of a key, in a folder that would survive a power cut."""
+        if (hour := key.rpartition("/")[0]) != self._synced_folder:
+            (self._files / hour).mkdir(parents=True, exist_ok=True)
+            _sync_folder((self._files / hour).parent)
             _sync_folder(self._files)
-            self._synced_folder = path.parent
-        return path
-
-    def _staged_path(self, key: str) -> Path:
-        return self._incoming / key.replace("/", "_")
+            self._synced_folder = hour
+        return f"{self._files}/{key}"
 
 
 class LocalStagedFile:
-    """Locked while its writer lives, and named in `incoming/` until the index has had its say."""
+    """It has its final name only once it is whole and synced, and is listed as pending until it is closed."""
 
-    def __init__(self, folder: LocalFolder, key: str, path: Path) -> None:
-        self.key, self.size = key, 0
-        self._folder, self._path = folder, path
-        self._fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o640)
-        fcntl.flock(self._fd, fcntl.LOCK_EX)
+    def __init__(self, folder: LocalFolder, key: str) -> None:
+        self.key, self.size, self._folder = key, 0, folder
+        with explained("store the instance"), ExitStack() as undo:
+            self._path = Path(folder.place_for(key) + _PART)
+            undo.callback(folder.pending.remove, folder.pending.add(key))
+            self._fd = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o640)
+            undo.callback(os.close, self._fd)
+            self._undo, self._published = undo.pop_all(), False
 
     def write(self, data: bytes | memoryview) -> None:
         with explained("store the instance"):
@@ -119,23 +120,21 @@ class LocalStagedFile:
     def reopen(self) -> BinaryIO:
         return self._path.open("rb")
 
+    def start_syncing(self) -> None:
+        # On this advice Linux starts to write dirty pages, and keeps them because they are not yet clean.
+        os.posix_fadvise(self._fd, 0, 0, os.POSIX_FADV_DONTNEED)
+
     def publish(self) -> None:
         with explained("store the instance"):
-            target = self._folder.place_for(self.key)
-            try:
-                os.link(self._path, target)
-            except OSError as error:
-                if error.errno not in (errno.EPERM, errno.ENOTSUP):
-                    raise
-                self._path.rename(target)  # This file system has no hard links.
             os.fsync(self._fd)
-            _sync_folder(target.parent)
+            self._path = self._path.rename(self._folder.place_for(self.key))
+            self._published = True
+            _sync_folder(self._path.parent)
 
     def close(self) -> None:
-        if self._fd >= 0:
-            self._path.unlink(missing_ok=True)
-            os.close(self._fd)
-            self._fd = -1
+        with self._undo:
+            if not self._published:
+                self._path.unlink(missing_ok=True)
 
 
 @contextmanager

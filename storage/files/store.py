@@ -16,6 +16,9 @@ class StagedFile(Protocol):
 
     def reopen(self) -> BinaryIO: ...
 
+    def start_syncing(self) -> None:
+        """A hint that nothing more will be written."""
+
     def publish(self) -> None:
         """Makes the file durable under its key."""
 
@@ -38,3 +41,5 @@ class FileStore(Protocol):
 
     def recover(self, is_wanted: Callable[[str], bool]) -> None:
         """Removes what dead processes left staged, and what they published that is not wanted."""
+
+    def close(self) -> None: ...

@@ -25,6 +25,7 @@ from storage.dicom.attributes import INDEXED, Attributes, Level
 from storage.dicom.header import Header
 from storage.dicom.image import ImageInfo
 from storage.dicom.values import name_groups
+from storage.index.prepared import Prepared
 from storage.index.tables import NAME_GROUPS, conflicts, discarded_files, instances, series, studies
 
 Row = Mapping[Any, Any]
@@ -69,7 +70,6 @@ class Series:
     """Changes whenever an instance joins or leaves."""
 
 
-# Ingest runs these for every instance, so they are built once.
 INSTANCES = select(
     instances.c.SOPInstanceUID,
     instances.c.SOPClassUID,
@@ -79,19 +79,24 @@ INSTANCES = select(
     instances.c.InstanceNumber,
     *instances.c["file_key", "size", "data_set_offset", "digest", "image"],
 ).select_from(instances.outerjoin(series).outerjoin(studies))
-_INSTANCE = INSTANCES.where(instances.c.SOPInstanceUID == bindparam("uid"))
+_INSTANCE = Prepared(INSTANCES.where(instances.c.SOPInstanceUID == bindparam("uid")))
 _SERIES = select(
     series.c.SeriesInstanceUID,
     studies.c.StudyInstanceUID,
     *series.c["Modality", "SeriesDescription", "handle", "revision"],
 ).select_from(series.join(studies))
-_STUDY_ROW = select(studies).where(studies.c.StudyInstanceUID == bindparam("uid"))
-_SERIES_ROW = select(*series.c["id", "study", "instance_count"]).where(
-    series.c.SeriesInstanceUID == bindparam("uid")
+_JOIN_SERIES = Prepared(
+    update(series)
+    .where(series.c.SeriesInstanceUID == bindparam("uid"), series.c.likeness == bindparam("like"))
+    .values(instance_count=series.c.instance_count + 1)
+    .returning(series.c.id, series.c.study)
 )
-_UPDATE_STUDY = update(studies).where(studies.c.id == bindparam("row"))
-_UPDATE_SERIES = update(series).where(series.c.id == bindparam("row"))
-_INSERT_INSTANCE = insert(instances)
+_JOIN_STUDY = Prepared(
+    update(studies)
+    .where(studies.c.id == bindparam("row"))
+    .values(instance_count=studies.c.instance_count + 1, size=studies.c.size + bindparam("more"))
+)
+_INSERT_INSTANCE = Prepared(insert(instances))
 _STUDY_KEYWORDS = INDEXED[Level.PATIENT] + INDEXED[Level.STUDY]
 
 
@@ -112,8 +117,8 @@ class Catalog:
         self._db = connection
 
     def instance(self, uid: str) -> Instance | None:
-        row = self._db.execute(_INSTANCE, {"uid": uid}).first()
-        return Instance(*row) if row else None
+        rows = _INSTANCE.run(self._db, {"uid": uid}).fetchall()
+        return Instance(*rows[0]) if rows else None
 
     def instances(self, uids: Iterable[str]) -> Iterator[Instance]:
         return (instance for uid in uids if (instance := self.instance(uid)))
@@ -157,45 +162,33 @@ class Catalog:
         return arrived
 
     def parents(self, attributes: Attributes) -> Parents:
-        return Parents(
-            self._db.execute(_STUDY_ROW, {"uid": attributes["StudyInstanceUID"]}).mappings().first(),
-            self._db.execute(_SERIES_ROW, {"uid": attributes["SeriesInstanceUID"]}).mappings().first(),
-        )
+        study = select(studies).where(studies.c.StudyInstanceUID == attributes["StudyInstanceUID"])
+        own = select(series).where(series.c.SeriesInstanceUID == attributes["SeriesInstanceUID"])
+        return Parents(self._db.execute(study).mappings().first(), self._db.execute(own).mappings().first())
 
     def add(self, header: Header, file: StoredFile, parents: Parents) -> Instance:
-        values, now = header.attributes, time.time()
-        filed = bool(values["StudyInstanceUID"] and values["SeriesInstanceUID"])
-        series_id = None
-        if filed:
-            study_id = self._grow_study(values, parents, file.size, now)
-            series_id = self._grow_series(values, parents.series, study_id)
-        image = header.image.model_dump_json(exclude_defaults=True) if header.image else None
-        row = {
-            **{keyword: values[keyword] for keyword in INDEXED[Level.IMAGE]},
-            "AvailableTransferSyntaxUID": header.meta.transfer_syntax,
-            "series": series_id,
-            "file_key": file.key,
-            "digest": file.digest,
-            "size": file.size,
-            "data_set_offset": header.data_set_offset,
-            "sender": header.meta.sender,
-            "received_at": now,
-            "image": image,
+        values, series_id = header.attributes, None
+        if values["StudyInstanceUID"] and values["SeriesInstanceUID"]:
+            series_id = self._grow_series(
+                values, parents.series, self._grow_study(values, parents, file.size)
+            )
+        return self._insert(header, file, series_id)
+
+    def add_sibling(self, header: Header, file: StoredFile) -> Instance | None:
+        """Adds an instance whose patient, study and class are exactly those of one already in its series.
+
+        Nearly all are, and then no wide row need be read or compared. None if this one is not.
+        """
+        values = header.attributes
+        keys = {
+            "uid": values["SeriesInstanceUID"],
+            "like": _likeness(values),
+            "revision": secrets.token_hex(8),
         }
-        self._db.execute(_INSERT_INSTANCE, row)
-        return Instance(
-            uid=header.uid,
-            sop_class=values["SOPClassUID"],
-            transfer_syntax=header.meta.transfer_syntax,
-            study_uid=values["StudyInstanceUID"] if filed else "",
-            series_uid=values["SeriesInstanceUID"] if filed else "",
-            number=values["InstanceNumber"],
-            file_key=file.key,
-            size=file.size,
-            data_set_offset=header.data_set_offset,
-            digest=file.digest,
-            image_json=image,
-        )
+        for series_id, study_id in _JOIN_SERIES.run(self._db, keys).fetchall():
+            _JOIN_STUDY.run(self._db, {"row": study_id, "more": file.size, "updated_at": time.time()})
+            return self._insert(header, file, series_id)
+        return None
 
     def remove(self, doomed: Iterable[Instance]) -> None:
         """Removes instances, and the series and studies left empty. Their files become discarded."""
@@ -225,7 +218,37 @@ class Catalog:
         query = union_all(*(select(table.c.file_key).where(table.c.file_key == key) for table in owners))
         return self._db.execute(query).first() is not None
 
-    def _grow_study(self, values: Attributes, parents: Parents, size: int, now: float) -> int:
+    def _insert(self, header: Header, file: StoredFile, series_id: int | None) -> Instance:
+        values, filed = header.attributes, series_id is not None
+        image = header.image.model_dump_json(exclude_defaults=True) if header.image else None
+        row = {
+            **{keyword: values[keyword] for keyword in INDEXED[Level.IMAGE]},
+            "AvailableTransferSyntaxUID": header.meta.transfer_syntax,
+            "series": series_id,
+            "file_key": file.key,
+            "digest": file.digest,
+            "size": file.size,
+            "data_set_offset": header.data_set_offset,
+            "sender": header.meta.sender,
+            "received_at": time.time(),
+            "image": image,
+        }
+        _INSERT_INSTANCE.run(self._db, row)
+        return Instance(
+            uid=header.uid,
+            sop_class=values["SOPClassUID"],
+            transfer_syntax=header.meta.transfer_syntax,
+            study_uid=values["StudyInstanceUID"] if filed else "",
+            series_uid=values["SeriesInstanceUID"] if filed else "",
+            number=values["InstanceNumber"],
+            file_key=file.key,
+            size=file.size,
+            data_set_offset=header.data_set_offset,
+            digest=file.digest,
+            image_json=image,
+        )
+
+    def _grow_study(self, values: Attributes, parents: Parents, size: int) -> int:
         old: Row = parents.study or {}
         # The first instance decides each value; later ones only fill in what was left empty.
         filled = {keyword: old.get(keyword) or values[keyword] for keyword in _STUDY_KEYWORDS}
@@ -239,33 +262,32 @@ class Catalog:
             "series_count": old.get("series_count", 0) + (parents.series is None),
             "instance_count": old.get("instance_count", 0) + 1,
             "size": old.get("size", 0) + size,
-            "updated_at": now,
+            "updated_at": time.time(),
         }
         if not old:
             return int(self._db.execute(insert(studies).returning(studies.c.id), row).scalar_one())
-        self._db.execute(_UPDATE_STUDY, {"row": old["id"], **row})
+        self._db.execute(update(studies).filter_by(id=old["id"]), row)
         return int(old["id"])
 
     def _grow_series(self, values: Attributes, old: Row | None, study_id: int) -> int:
-        revision = secrets.token_hex(8)
+        fresh = {"revision": secrets.token_hex(8), "likeness": _likeness(values)}
         if old:
-            count = old["instance_count"] + 1
             self._db.execute(
-                _UPDATE_SERIES, {"row": old["id"], "instance_count": count, "revision": revision}
+                update(series).filter_by(id=old["id"]), fresh | {"instance_count": old["instance_count"] + 1}
             )
             return int(old["id"])
         row = {
+            **fresh,
             **{keyword: values[keyword] for keyword in INDEXED[Level.SERIES]},
             "study": study_id,
             "handle": _digest(values["SeriesInstanceUID"])[:24],
-            "revision": revision,
             "instance_count": 1,
         }
         return int(self._db.execute(insert(series).returning(series.c.id), row).scalar_one())
 
     def _recount_series(self, which: ColumnElement[bool]) -> None:
         count = self._db.scalar(select(func.count()).select_from(instances.join(series)).where(which))
-        changed = update(series).values(instance_count=count, revision=secrets.token_hex(8))
+        changed = update(series).values(instance_count=count, revision=secrets.token_hex(8), likeness="")
         self._db.execute((changed if count else delete(series)).where(which))
 
     def _recount_study(self, which: ColumnElement[bool]) -> None:
@@ -293,6 +315,12 @@ def _derived(study: Attributes) -> dict[str, str]:
     # Studies with no Patient ID are never pooled.
     columns["person"] = _digest("\0".join(identity) if study["PatientID"] else study["StudyInstanceUID"])[:32]
     return columns
+
+
+def _likeness(values: Attributes) -> str:
+    return _digest("\0".join([values[keyword] for keyword in (*_STUDY_KEYWORDS, "Modality", "SOPClassUID")]))[
+        :32
+    ]
 
 
 def _joined(values: Iterable[str]) -> str:

@@ -2,12 +2,14 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, TypeVar
 
 from sqlalchemy import URL, Connection, create_engine, event, inspect, text
-from sqlalchemy.exc import DatabaseError, IntegrityError, ProgrammingError
+from sqlalchemy.exc import DatabaseError
 
 from storage.errors import NewerFormatError, StorageFullError, UnavailableError
 from storage.index.catalog import Catalog
@@ -16,6 +18,8 @@ from storage.index.jobs import JobQueue
 from storage.index.records import Records
 
 INDEX_VERSION = "1"
+
+T = TypeVar("T")
 
 
 class Transaction:
@@ -42,6 +46,8 @@ class Index:
         event.listen(self._engine, "connect", _configure_sqlite)
         # Threads queue here, because SQLite's own wait for its lock is a sleep with backoff.
         self._write_lock = threading.Lock()
+        self._waiting: deque[tuple[Callable[[Transaction], Any], list[Any]]] = deque()
+        self._writer: Transaction | None = None
         try:
             self._migrate()
         except BaseException:
@@ -50,34 +56,66 @@ class Index:
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
-        with self._connect("BEGIN") as connection:
+        with self._explained(), self._engine.connect() as connection:
+            connection.connection.cursor().execute("BEGIN")
             yield Transaction(connection)
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
         """A transaction that is on disk once the block ends, and undone if the block raises."""
-        with self._write_lock, self._connect("BEGIN IMMEDIATE") as connection:
-            yield Transaction(connection)
-            connection.commit()
+        with self._write_lock, self._writing() as transaction:
+            yield transaction
+
+    def write_with_others(self, work: Callable[[Transaction], T]) -> T:
+        """As `write`, but threads that wait at the same time share one transaction and one sync.
+
+        `work` may run on another thread, and runs again by itself if the shared transaction fails.
+        """
+        outcome: list[T] = []
+        self._waiting.append((work, outcome))
+        with self._write_lock:
+            if not outcome and self._waiting:
+                batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+                with suppress(Exception), self._writing() as transaction:
+                    results = [one(transaction) for one, _ in batch]
+                    transaction.connection.commit()
+                    for (_, theirs), result in zip(batch, results, strict=True):
+                        theirs.append(result)
+            if not outcome:
+                with self._writing() as transaction:
+                    return work(transaction)
+        return outcome[0]
+
+    @contextmanager
+    def _writing(self) -> Iterator[Transaction]:
+        with self._explained():
+            # One connection does all the writing, so its page cache stays valid between transactions.
+            self._writer = self._writer or Transaction(self._engine.connect())
+            with self._writer.connection.begin():
+                self._writer.connection.connection.cursor().execute("BEGIN IMMEDIATE")
+                yield self._writer
 
     def close(self) -> None:
+        with self._write_lock:
+            if self._writer:
+                self._writer.connection.close()
+            self._writer = None
         self._engine.dispose()
 
     @contextmanager
-    def _connect(self, begin: str) -> Iterator[Connection]:
+    def _explained(self) -> Iterator[None]:
         try:
-            with self._engine.connect() as connection:
-                connection.exec_driver_sql(begin)
-                yield connection
-        except (IntegrityError, ProgrammingError):
-            raise
-        except DatabaseError as error:
-            code = getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
+            yield
+        except (DatabaseError, sqlite3.DatabaseError) as error:
+            cause = getattr(error, "orig", error)
+            if isinstance(cause, sqlite3.IntegrityError | sqlite3.ProgrammingError):
+                raise  # A fault of ours, not of the database.
+            code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
             if code == sqlite3.SQLITE_FULL:
                 raise StorageFullError("the disk that holds the index is full; free some space") from error
             damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
             remedy = f"; move {self._path} aside and run `voxport check --rebuild`" if damaged else ""
-            raise UnavailableError(f"the index cannot be used: {error.orig}{remedy}") from error
+            raise UnavailableError(f"the index cannot be used: {cause}{remedy}") from error
 
     def _migrate(self) -> None:
         with self.read() as transaction:

@@ -58,7 +58,7 @@ series = Table(
     metadata,
     Column("id", RowId, primary_key=True),
     Column("study", RowId, ForeignKey("studies.id"), nullable=False),
-    *_keys(*INDEXED[Level.SERIES], "handle", "revision"),
+    *_keys(*INDEXED[Level.SERIES], "handle", "revision", "likeness"),
     Column("instance_count", Integer, nullable=False),
     Index("series_uid", "SeriesInstanceUID", unique=True),
     Index("series_handle", "handle", unique=True),

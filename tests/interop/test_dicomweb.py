@@ -181,10 +181,10 @@ def test_a_truncated_body_keeps_only_the_parts_that_ended(api):
 
 
 def test_an_uploader_that_vanishes_leaves_nothing(api):
-    incoming = api.running.settings.data / "incoming"
+    data = api.running.settings.data
     head = "POST /dicomweb/studies HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999\r\n"
     head += "Content-Type: multipart/related; boundary=b\r\n\r\n--b\r\n\r\n"
     with socket.create_connection(("127.0.0.1", api.running.settings.http.port)) as connection:
         connection.sendall(head.encode() + encoded(image()))
-        until(lambda: list(incoming.iterdir()))
-    until(lambda: not list(incoming.iterdir()))
+        until(lambda: list(data.rglob("*.part")))
+    until(lambda: not list(data.rglob("*.part")))

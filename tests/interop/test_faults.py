@@ -75,7 +75,7 @@ def test_sigkill_at_random_moments_leaves_every_acknowledged_instance_whole(tmp_
         }
         assert acknowledged.items() <= kept.items()
         assert check(archive, rebuild=False, on_progress=lambda *_: None).faults == []
-    assert len(list((tmp_path / "data/files").rglob("*.dcm"))) == len(kept)
+    assert len(list((tmp_path / "data/files").rglob("*.dcm*"))) == len(kept)
 
 
 def test_a_send_that_is_killed_resumes_with_what_is_missing(tmp_path):
@@ -119,7 +119,7 @@ def test_a_full_disk_answers_a700_with_nothing_half_written_and_recovers(small_d
     ):
         statuses = [peer.store(*file).Status for file in files]
         assert statuses == sorted(statuses) and set(statuses) == {0, 0xA700}
-        assert len(list(small_disk.rglob("*.dcm"))) == len(node.archive.instances({})) == statuses.count(0)
+        assert len(list(small_disk.rglob("*.dcm*"))) == len(node.archive.instances({})) == statuses.count(0)
         assert psutil.disk_usage(small_disk).free >= (floor - 0.2) * 2**20
         (small_disk / "other").unlink()
         assert peer.store(*files[-1]).Status == 0

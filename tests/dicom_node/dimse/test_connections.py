@@ -104,7 +104,7 @@ def test_a_peer_that_stalls_is_closed_by_the_deadline_and_leaves_nothing(tmp_pat
         peer.send(sent)
         until(peer.is_ended)
         until(lambda: not serving_threads())
-    assert list(tmp_path.rglob("*.dcm")) == []
+    assert list(tmp_path.rglob("*.dcm*")) == []
 
 
 def test_an_instance_is_spooled_in_the_data_folder_and_removed_if_its_sender_vanishes(
@@ -112,9 +112,9 @@ def test_an_instance_is_spooled_in_the_data_folder_and_removed_if_its_sender_van
 ):
     monkeypatch.setattr(tempfile, "tempdir", "/nonexistent")
     with RawPeer(node.dicom.port).associated(CT) as peer:
-        peer.send(store_request(CT, "2.25.1") + p_data(0, bytes(100_000)))
+        peer.send(store_request(CT, "2.25.1") + p_data(0, bytes(100_000)) * 12)
         until(lambda: node.archive.is_receiving_from("SCANNER"))
-    until(lambda: not list(tmp_path.rglob("*.dcm")))
+    until(lambda: not list(tmp_path.rglob("*.dcm*")))
 
 
 @pytest.mark.parametrize("associated", [False, True])

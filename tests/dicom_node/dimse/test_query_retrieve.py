@@ -159,7 +159,11 @@ def test_move_sends_the_stored_bytes_at_each_level_and_names_its_originator(node
         count,
         0,
     )
-    assert [status.NumberOfRemainingSuboperations for status, _ in pending] == list(range(count - 1, 0, -1))
+    progress = [
+        (status.NumberOfCompletedSuboperations, status.NumberOfRemainingSuboperations)
+        for status, _ in pending
+    ]
+    assert progress[0] == (1, count - 1) and all(sum(pair) == count for pair in progress)
     assert [event.request.DataSet.getvalue() for event in events] == [
         data_set_of(encoded(one)) for one in study[:count]
     ]

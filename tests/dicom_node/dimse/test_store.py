@@ -82,7 +82,7 @@ def test_the_free_space_floor_answers_a700(tmp_path):
         association(node.dicom.port, [uid.CTImageStorage]) as peer,
     ):
         assert peer.send_c_store(image()).Status == 0xA700
-    assert list(tmp_path.rglob("*.dcm")) == []
+    assert list(tmp_path.rglob("*.dcm*")) == []
 
 
 def test_a_peer_can_have_a_fallback_character_set(tmp_path):

@@ -35,7 +35,7 @@ def ask(peer, references):
 def test_we_commit_only_to_what_we_have_checked(node, tmp_path):
     good, damaged, disputed, other_class = datasets = series(4)
     store(node.archive, *datasets, image(SOPInstanceUID=disputed.SOPInstanceUID))
-    path = sorted((tmp_path / "node/files").rglob("*.dcm"))[1]
+    path = sorted((tmp_path / "node/files").rglob("*.dcm*"))[1]
     path.write_bytes(path.read_bytes()[:-1] + b"\xff")
     asked = [reference(one.SOPInstanceUID) for one in datasets[:3]]
     asked += [reference(other_class.SOPInstanceUID, uid.MRImageStorage), reference("2.25.404")]

@@ -113,7 +113,7 @@ def test_reports_and_structure_sets_get_their_own_kinds_of_record(archive, tmp_p
 
 def test_a_damaged_file_is_never_exported(archive, tmp_path):
     store(archive, image())
-    (path,) = (tmp_path / "data/files").rglob("*.dcm")
+    (path,) = (tmp_path / "data/files").rglob("*.dcm*")
     path.write_bytes(path.read_bytes()[:-1] + b"\xff")
     with pytest.raises(DamagedFileError):
         write_export(file_set(archive, archive.instances({})), tmp_path / "out.zip")

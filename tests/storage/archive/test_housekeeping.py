@@ -18,7 +18,7 @@ EVERYTHING = RetentionSettings(max_age_days=1e-12, min_age_minutes=0)
 
 
 def files_in(tmp_path):
-    return sorted((tmp_path / "data/files").rglob("*.dcm"))
+    return sorted((tmp_path / "data/files").rglob("*.dcm*"))
 
 
 def checked(archive, rebuild=False):

@@ -20,7 +20,7 @@ from tests.support.images import encoded, image, series, store
 
 
 def files_in(tmp_path):
-    return sorted((tmp_path / "data").rglob("*.dcm"))
+    return sorted((tmp_path / "data").rglob("*.dcm*"))
 
 
 def conflicts(archive):
@@ -156,13 +156,15 @@ def test_a_batch_is_filed_whole_or_not_at_all(archive, tmp_path):
 
 
 def test_opening_clears_what_a_dead_writer_left_but_not_a_live_one(archive, tmp_path):
-    dead, live = archive.receive(), archive.receive()
-    for incoming in (dead, live):
+    dying = Archive(tmp_path / "data")
+    unfinished, unindexed, live = dying.receive(), dying.receive(), archive.receive()
+    for incoming in (unfinished, unindexed, live):
         incoming.write(encoded(image()))
-        incoming.staged.publish()
-    os.close(dead.staged._fd)
+    unindexed.staged.publish()
+    live.staged.publish()
+    dying.close()
     Archive(tmp_path / "data").close()
-    assert {path.name[-20:] for path in files_in(tmp_path)} == {Path(live.staged.key).name[-20:]}
+    assert [path.name for path in files_in(tmp_path)] == [Path(live.staged.key).name]
     live.close()
 
 

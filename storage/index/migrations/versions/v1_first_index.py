@@ -56,7 +56,8 @@ def _create_catalog() -> None:
             _KEY,
             """SeriesInstanceUID Modality SeriesNumber SeriesDescription SeriesDate SeriesTime
             BodyPartExamined ProtocolName Manufacturer StationName FrameOfReferenceUID
-            PerformedProcedureStepStartDate PerformedProcedureStepStartTime handle revision""",
+            PerformedProcedureStepStartDate PerformedProcedureStepStartTime handle revision
+            likeness""",
         ),
         *_required(sa.Integer(), "instance_count"),
         sa.Index("series_uid", "SeriesInstanceUID", unique=True),
