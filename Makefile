@@ -1,7 +1,7 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test check benchmark
+.PHONY: run test check benchmark conformance
 
 run: $(VENV)/.run
 	$(BIN)/voxport demo
@@ -18,6 +18,9 @@ check: $(VENV)/.dev node_modules
 
 benchmark: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
+
+conformance: $(VENV)/.run
+	$(BIN)/python -m viewer.cli.conformance docs/conformance.md
 
 $(VENV)/.run: pyproject.toml constraints.txt
 	deploy/set-up $(VENV) .

@@ -48,7 +48,7 @@ class Link:
         self._next_value: tuple[int, int, memoryview] | None = None
         self._data_context = 0
         """The context of a data set that is announced but not yet read."""
-        self._message_id = 0
+        self.last_message_id = 0
         self._put_back: list[tuple[Context, Command]] = []
 
     def context_for(self, sop_class: str, transfer_syntaxes: Iterable[str]) -> Context | None:
@@ -71,8 +71,8 @@ class Link:
         return False
 
     def next_message_id(self) -> int:
-        self._message_id = self._message_id % 0xFFFF + 1
-        return self._message_id
+        self.last_message_id = self.last_message_id % 0xFFFF + 1
+        return self.last_message_id
 
     def has_input(self, within: float = 0) -> bool:
         self._next_value = self._next_value or next(self._values, None)

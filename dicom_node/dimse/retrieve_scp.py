@@ -13,7 +13,7 @@ from dicom_node.dimse.identifiers import read_identifier
 from dicom_node.dimse.link import Context, Link, cancels
 from dicom_node.dimse.requestor import associate
 from dicom_node.dimse.server import refuse
-from dicom_node.dimse.store import batches, send_instance
+from dicom_node.dimse.store import Sender, batches
 from dicom_node.errors import AssociationLostError, PeerError
 from dicom_node.settings import DicomSettings, Peer, Peers
 from storage.archive import Archive
@@ -54,6 +54,13 @@ class _Tally:
     @property
     def remaining(self) -> int:
         return len(self.instances) - self.completed - self.warned - len(self.failed)
+
+    def run(self, sender: Sender, instances: list[Instance]) -> None:
+        for instance, delivery in sender.send(instances):
+            self.count(instance, delivery)
+            self.report()
+            if self.cancelled:
+                return
 
     def count(self, instance: Instance, delivery: Delivery) -> None:
         if delivery.failure:
@@ -112,9 +119,7 @@ class _Tally:
 def answer_get(archive: Archive, caller: Caller, context: Context, request: Command) -> None:
     tally = _Tally(caller.link, context, request, _wanted(archive, caller, context, request))
     try:
-        for instance in itertools.takewhile(lambda _: not tally.cancelled, tally.instances):
-            tally.count(instance, send_instance(caller.link, archive, instance, on_request=tally.note))
-            tally.report()
+        tally.run(Sender(caller.link, archive, on_request=tally.note), tally.instances)
     except _CallerGoneError as gone:
         raise AssociationLostError(str(gone.__cause__)) from gone
     tally.finish()
@@ -143,20 +148,14 @@ def answer_move(
 def _move(archive: Archive, settings: DicomSettings, destination: Peer, tally: _Tally) -> None:
     originator = (tally.link.title, tally.request.message_id or 0)
     for proposals, members in batches(tally.instances):
-        sent = 0
+        remaining = tally.remaining
+        if tally.cancelled:
+            return
         try:
             with associate(settings, destination, proposals) as link:
-                for instance in members:
-                    if tally.cancelled:
-                        return
-                    delivery = send_instance(
-                        link, archive, instance, originator=originator, on_progress=tally.keep_alive
-                    )
-                    tally.count(instance, delivery)
-                    sent += 1
-                    tally.report()
+                tally.run(Sender(link, archive, originator, tally.keep_alive), members)
         except PeerError as error:
-            for instance in members[sent:]:
+            for instance in members[remaining - tally.remaining :]:
                 tally.count(instance, Delivery(str(error)))
 
 

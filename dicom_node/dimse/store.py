@@ -1,6 +1,8 @@
 """C-STORE, as SCP and as SCU (PS3.4 B)."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 from pydicom import Dataset, uid
 
@@ -11,6 +13,7 @@ from dicom_node.dimse.commands import Command, Operation
 from dicom_node.dimse.link import Context, Link
 from dicom_node.dimse.requestor import Proposal, associate, only_context
 from dicom_node.dimse.server import refuse
+from dicom_node.dimse.wire import Buffer
 from dicom_node.errors import PeerError, ProtocolError
 from dicom_node.settings import DicomSettings, Peer
 from storage.archive import Archive
@@ -19,6 +22,8 @@ from storage.dicom.part10 import FileMeta
 from storage.dicom.transcode import TARGETS
 from storage.errors import VoxportError
 from storage.index.catalog import Instance
+
+_READ_AHEAD_BYTES = 2 << 20
 
 
 def receive_instance(archive: Archive, caller: Caller, context: Context, request: Command) -> None:
@@ -54,37 +59,64 @@ def batches(instances: Sequence[Instance]) -> Iterator[tuple[list[Proposal], lis
     return ((list(proposals), members) for proposals, members in groups)
 
 
-def send_instance(
-    link: Link,
-    archive: Archive,
-    instance: Instance,
-    *,
-    originator: tuple[str, int] | tuple[None, None] = (None, None),
-    on_progress: Callable[[], None] = lambda: None,
-    on_request: Callable[[Command], None] = lambda request: None,
-) -> Delivery:
-    """Sends the stored bytes if the peer takes their syntax, and converts them if not."""
-    context = link.context_for(instance.sop_class, (instance.transfer_syntax, *TARGETS))
-    if context is None:
-        kind, syntax = uid.UID(instance.sop_class).name, uid.UID(instance.transfer_syntax).name
-        return Delivery(f"the peer takes {kind} neither as {syntax} nor uncompressed")
-    request = Command(Operation.STORE, instance.sop_class, sop_instance=instance.uid, priority=0)
-    request.message_id = link.next_message_id()
-    request.originator, request.originator_id = originator
-    try:
-        with archive.data_set(instance, context.transfer_syntax) as data:
-            link.send_span(context, request, data, on_progress)
-    except PeerError:
-        raise
-    except VoxportError as error:
-        return Delivery.failed_by(error)
-    while not (response := link.receive()[1]).is_response:
-        on_request(response)
-    if response.responding_to not in (request.message_id, None):
-        raise ProtocolError("it answered a request that we did not make")
-    if response.status == status.SUCCESS or status.is_warning(response.status):
-        return Delivery(warned=response.status != status.SUCCESS)
-    return Delivery(f"the peer answered {status.describe(response)}", status.may_pass(response.status))
+@dataclass(frozen=True)
+class Sender:
+    """Sends the stored bytes where the peer takes their syntax, and converts them where it does not."""
+
+    link: Link
+    archive: Archive
+    originator: tuple[str, int] | tuple[None, None] = (None, None)
+    on_progress: Callable[[], None] = lambda: None
+    on_request: Callable[[Command], None] = lambda request: None
+    """For what the peer asks while we wait for its answer, such as a C-CANCEL."""
+
+    def send(self, instances: Sequence[Instance]) -> Iterator[tuple[Instance, Delivery]]:
+        ready: list[Buffer] = []
+        for instance, following in zip(instances, [*instances[1:], None], strict=False):
+            self.link.wire.write(ready)
+            refusal = None if ready else self._stream(instance)
+            awaited = self.link.last_message_id
+            ready = self._read_ahead(following) if following else []  # While the peer stores this one.
+            yield instance, refusal or self._answer(awaited)
+
+    def _stream(self, instance: Instance) -> Delivery | None:
+        context = self.link.context_for(instance.sop_class, (instance.transfer_syntax, *TARGETS))
+        if context is None:
+            kind, syntax = uid.UID(instance.sop_class).name, uid.UID(instance.transfer_syntax).name
+            return Delivery(f"the peer takes {kind} neither as {syntax} nor uncompressed")
+        try:
+            with self.archive.data_set(instance, context.transfer_syntax) as data:
+                self.link.send_span(context, self._request(instance), data, self.on_progress)
+        except PeerError:
+            raise
+        except VoxportError as error:
+            return Delivery.failed_by(error)
+        return None
+
+    def _read_ahead(self, instance: Instance) -> list[Buffer]:
+        """The PDUs of a small instance that goes as it is. Any other is left to `_stream`."""
+        context = self.link.context_for(instance.sop_class, (instance.transfer_syntax,))
+        size = instance.size - instance.data_set_offset
+        if context and size <= _READ_AHEAD_BYTES and not size % 2:
+            with suppress(VoxportError), self.archive.reading(instance) as read_at:
+                if len(data := read_at(size, instance.data_set_offset)) == size:
+                    return self.link.encode(context, self._request(instance), data)
+        return []
+
+    def _request(self, instance: Instance) -> Command:
+        request = Command(Operation.STORE, instance.sop_class, sop_instance=instance.uid, priority=0)
+        request.message_id = self.link.next_message_id()
+        request.originator, request.originator_id = self.originator
+        return request
+
+    def _answer(self, message_id: int) -> Delivery:
+        while not (response := self.link.receive()[1]).is_response:
+            self.on_request(response)
+        if response.responding_to not in (message_id, None):
+            raise ProtocolError("it answered a request that we did not make")
+        if response.status == status.SUCCESS or status.is_warning(response.status):
+            return Delivery(warned=response.status != status.SUCCESS)
+        return Delivery(f"the peer answered {status.describe(response)}", status.may_pass(response.status))
 
 
 def push_datasets(

@@ -13,7 +13,7 @@ from dicom_node.dimse import classes, retrieve_scu
 from dicom_node.dimse.acceptor import Caller
 from dicom_node.dimse.find import find
 from dicom_node.dimse.requestor import NothingAcceptedError, Proposal, associate, echo
-from dicom_node.dimse.store import batches, send_instance
+from dicom_node.dimse.store import Sender, batches
 from dicom_node.settings import DicomSettings, Peer, RetrieveMethod
 from dicom_node.transfers.runner import Attempt
 from storage.archive import Archive
@@ -96,8 +96,7 @@ class _DimseRemote(_Named):
                     associate(self.settings, self.peer, proposals) as link,
                     attempt.interruptible(link.wire.interrupt),
                 ):
-                    for instance in members:
-                        yield instance, send_instance(link, self.archive, instance)
+                    yield from Sender(link, self.archive).send(members)
             except NothingAcceptedError as error:
                 yield from ((instance, Delivery(str(error))) for instance in members)
 

@@ -22,7 +22,7 @@ function row(job) {
   return element(
     "tr",
     {},
-    element("td", {}, `${sentence(job.kind)} · ${job.peer}`),
+    element("td", {}, [sentence(job.kind), job.peer].filter(Boolean).join(" · ")),
     element("td", { className: job.state }, sentence(job.state)),
     element("td", {}, element("progress", { max: total || 1, value: done }), element("span", {}, `${done} / ${total}`)),
     element("td", {}, sentence(job.reason ?? "")),

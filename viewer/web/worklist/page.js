@@ -1,55 +1,98 @@
-import { call } from "../shell/api.js";
+import { all, call } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
 import { isoDate, personName } from "../shell/format.js";
+import { showConflicts } from "./conflicts.js";
 import { showJobs } from "./jobs.js";
+
+/** @typedef {import("../types.js").Study} Study */
 
 const PAGE = 50;
 const REFRESH_MS = 2000;
 
 const search = byId("search", HTMLFormElement);
+const source = byId("source", HTMLSelectElement);
 const [newer, older] = [byId("newer", HTMLButtonElement), byId("older", HTMLButtonElement)];
 let offset = 0;
 let latest = 0;
 let shown = "";
 let failed = false;
 
-/** @param {import("../types.js").Study} study */
-function row(study) {
-  const href = `/studies/${encodeURIComponent(study.uid)}`;
+/** @type {(study: Study, name: Node | string, action: Node) => HTMLTableRowElement} */
+function row(study, name, action) {
   const { patient_id: id, date, description, modalities, accession_number: accession } = study;
-  const cells = [id, isoDate(date), description, modalities.join(", "), accession];
+  const cells = [name, id, isoDate(date), description, modalities.join(", "), accession];
   return element(
     "tr",
-    { onclick: (event) => event.target instanceof HTMLAnchorElement || location.assign(href) },
-    element("td", {}, element("a", { href }, personName(study.patient_name))),
-    ...cells.map((text) => element("td", {}, text)),
-    element("td", { className: "number" }, String(study.instance_count)),
+    {},
+    ...cells.map((content) => element("td", {}, content)),
+    ...[String(study.instance_count ?? ""), action].map((content) => element("td", { className: "number" }, content)),
   );
 }
 
-async function showStudies() {
-  const query = new URLSearchParams({ limit: String(PAGE), offset: String(offset) });
-  for (const [name, value] of new FormData(search)) {
-    const text = String(value).trim();
-    // People type "Doe, Jo" or "doe jo" for DOE^JOHN.
-    const pattern = name === "patient_name" ? `*${text.split(/[\s,]+/).join("*")}*` : `${text}*`;
-    if (text) query.set(name, name === "modality" ? text : pattern);
-  }
-  const asked = ++latest;
-  const { items, next } = await call("GET", `/studies?${query}`);
-  if (asked !== latest || JSON.stringify([items, next, query.size]) === shown) return;
-  shown = JSON.stringify([items, next, query.size]);
-  byId("studies", HTMLElement).replaceChildren(...items.map(row));
-  Object.assign(byId("empty", HTMLElement), {
-    hidden: items.length > 0,
-    textContent: query.size > 2 ? "No study matches." : "No studies yet. Push some by DICOM, or run “voxport import”.",
+/** @param {Study} study */
+function localRow(study) {
+  const href = `/studies/${encodeURIComponent(study.uid)}`;
+  const zip = element("a", { href: `/api/v1${href}/export`, download: "" }, "ZIP");
+  const made = row(study, element("a", { href }, personName(study.patient_name)), zip);
+  made.addEventListener("click", (event) => event.target instanceof HTMLAnchorElement || location.assign(href));
+  return made;
+}
+
+/** @type {(peerPath: string, study: Study) => HTMLTableRowElement} */
+function remoteRow(peerPath, study) {
+  const pull = element("button", {}, "Pull");
+  pull.onclick = () =>
+    call("POST", `${peerPath}/retrieve`, { study: study.uid }).then(() => {
+      pull.disabled = true;
+      notify("Pulling. It appears under This node as it arrives.");
+      refresh();
+    }, report);
+  return row(study, personName(study.patient_name), pull);
+}
+
+function filters() {
+  const entries = [...new FormData(search)].map(([name, value]) => [name, String(value).trim()]);
+  // People type "Doe, Jo" or "doe jo" for DOE^JOHN.
+  const pattern = (/** @type {string[]} */ [name, text]) =>
+    name === "patient_name" ? `*${text.split(/[\s,]+/).join("*")}*` : name === "modality" ? text : `${text}*`;
+  return Object.fromEntries(entries.filter(([, text]) => text).map((entry) => [entry[0], pattern(entry)]));
+}
+
+/** @type {(rows: HTMLTableRowElement[], remark: string, more?: boolean) => void} */
+function show(rows, remark, more = false) {
+  byId("studies", HTMLElement).replaceChildren(...rows);
+  Object.assign(byId("empty", HTMLElement), { hidden: !remark, textContent: remark });
+  [newer.hidden, older.hidden] = [!offset, !more];
+}
+
+async function showLocal() {
+  const [asked, wanted] = [++latest, filters()];
+  const { items, next } = await call(
+    "GET",
+    `/studies?${new URLSearchParams({ ...wanted, limit: `${PAGE}`, offset: `${offset}` })}`,
+  );
+  const state = JSON.stringify([items, next, wanted]);
+  if (asked !== latest || state === shown) return;
+  shown = state;
+  const none = Object.keys(wanted).length ? "No study matches." : "No studies yet. Push or import some.";
+  show(items.map(localRow), items.length ? "" : none, Boolean(next));
+}
+
+async function showRemote() {
+  const [asked, peerPath] = [++latest, `/peers/${encodeURIComponent(source.value)}`];
+  shown = "remote";
+  show([], `Searching ${source.value}…`);
+  const { items, truncated } = await call("POST", `${peerPath}/query`, filters()).catch((error) => {
+    if (asked === latest) show([], "");
+    throw error;
   });
-  [newer.hidden, older.hidden] = [!offset, !next];
+  const remark = truncated ? "There are more. Narrow the search." : items.length ? "" : "No study matches.";
+  if (asked === latest) show(items.map(remoteRow.bind(null, peerPath)), remark);
 }
 
 async function refresh() {
   try {
-    await Promise.all([showStudies(), showJobs()]);
+    await Promise.all([source.value || showLocal(), showJobs(), showConflicts()]);
     if (failed) notify("");
     failed = false;
   } catch (error) {
@@ -65,9 +108,26 @@ function turnTo(start) {
 }
 
 search.oninput = () => turnTo(0);
-search.addEventListener("submit", (event) => event.preventDefault());
+search.addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (source.value) showRemote().catch(report);
+});
+source.onchange = () => {
+  // A peer is asked only on request, since a search of a whole PACS can be slow.
+  byId("query", HTMLElement).hidden = !source.value;
+  if (!source.value) return;
+  [latest, shown] = [latest + 1, "remote"];
+  show([], `Fill in what you know, and search ${source.value}.`);
+};
 newer.onclick = () => turnTo(offset - PAGE);
 older.onclick = () => turnTo(offset + PAGE);
+
+all("/peers").then((peers) => {
+  source.append(
+    ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
+  );
+  byId("source-row", HTMLElement).hidden = source.length < 2;
+}, report);
 
 (async function keepFresh() {
   if (!document.hidden || !shown) await refresh();
