@@ -23,6 +23,10 @@ class NotDicomError(UnreadableDicomError):
     code = "not-dicom"
 
 
+class MissingUidError(UnreadableDicomError):
+    pass
+
+
 class UndecodablePixelsError(InvalidInputError):
     code = "undecodable-pixels"
 

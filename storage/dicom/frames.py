@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from storage.dicom.fields import Fields
-from storage.dicom.image import FileWindow, FrameInfo, SpacingSource, VoiFunction
+from storage.dicom.image import NOT_CALIBRATED, FileWindow, FrameInfo, SpacingSource, VoiFunction
 from storage.dicom.values import parse_time
 
 _VOI_FUNCTIONS: dict[str, VoiFunction] = {"LINEAR_EXACT": "linear_exact", "SIGMOID": "sigmoid"}
@@ -90,6 +90,8 @@ def _spacing(measures: Fields, groups: _Groups) -> tuple[tuple[float, float] | N
     for keyword, source in _SPACINGS:
         spacing = imager if source == "detector" else measures.numbers(keyword) or groups.top.numbers(keyword)
         if _exactly(2, spacing) and min(spacing) > 1e-7:
+            if groups.top.text("PixelSpacingCalibrationDescription") == NOT_CALIBRATED:
+                source = "nominal"
             # An uncalibrated radiograph repeats the detector's spacing (PS3.3 10.7.1.1).
             uncalibrated = spacing == imager and not groups.top.text("PixelSpacingCalibrationType")
             return (spacing[0], spacing[1]), "detector" if uncalibrated else source

@@ -14,7 +14,7 @@ from storage.dicom.frames import read_frames
 from storage.dicom.image import ImageInfo, PixelFormat
 from storage.dicom.inflate import inflated
 from storage.dicom.part10 import FileMeta, encoding_of, read_meta
-from storage.errors import NotDicomError, UnreadableDicomError
+from storage.errors import MissingUidError, NotDicomError, UnreadableDicomError
 
 _PIXEL_TAGS = (PIXEL_DATA, 0x7FE00008, 0x7FE00009)
 _USABLE_UID = re.compile(r"[!-\[\]-~]{1,64}")
@@ -73,9 +73,7 @@ def _check_identifiers(attributes: Attributes) -> None:
     for keyword in needed:
         if not _USABLE_UID.fullmatch(attributes[keyword]):
             fault = "is not one UID of up to 64 characters" if attributes[keyword] else "is missing"
-            raise UnreadableDicomError(
-                f"its {keyword} {fault}, so it cannot be filed; correct it at the source"
-            )
+            raise MissingUidError(f"its {keyword} {fault}, so it cannot be filed; correct it at the source")
 
 
 def _read_image(fields: Fields, meta: FileMeta) -> ImageInfo | None:

@@ -6,7 +6,10 @@ from pydantic import BaseModel, ConfigDict
 
 Vector = tuple[float, float, float]
 VoiFunction = Literal["linear", "linear_exact", "sigmoid"]
-SpacingSource = Literal["patient", "detector", "scanned", "region"]
+SpacingSource = Literal["patient", "detector", "scanned", "region", "nominal"]
+
+NOT_CALIBRATED = "NOMINAL, NOT CALIBRATED"
+"""As a Pixel Spacing Calibration Description: the spacing only gives the shape, and is not in mm."""
 
 
 class _Record(BaseModel):

@@ -11,6 +11,7 @@ from storage.index.records import Record
 from viewer.annotations.measure import measurements, source_image
 from viewer.annotations.model import Annotation, Mark
 from viewer.volume.catalog import Volumes
+from viewer.volume.model import Volume
 
 KIND = "annotation"
 FORMAT = 1
@@ -23,6 +24,10 @@ class Annotations:
     def of_study(self, study: str, limit: int | None = None, offset: int = 0) -> list[Annotation]:
         with self._index.read() as index:
             return [_annotation(record) for record in index.records.find(KIND, study, limit, offset)]
+
+    def shown_in(self, volumes: Sequence[Volume]) -> list[Annotation]:
+        studies = dict.fromkeys(volume.series.study_uid for volume in volumes)
+        return [annotation for study in studies for annotation in self.of_study(study)]
 
     def get(self, study: str, annotation_id: str) -> Annotation:
         with self._index.read() as index:

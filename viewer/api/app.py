@@ -10,6 +10,7 @@ from viewer.api.resources import (
     annotations,
     dicomweb,
     dicomweb_pictures,
+    dicomweb_volumes,
     health,
     housekeeping,
     jobs,
@@ -49,6 +50,7 @@ _RESOURCES = (
     housekeeping,
     dicomweb,
     dicomweb_pictures,
+    dicomweb_volumes,
 )
 ROUTES: list[Route] = [*_own, *(route for resource in _RESOURCES for route in resource.routes)]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from viewer.annotations.model import Annotation, Data
-from viewer.render.painting import encode
+from viewer.render.encoding import encode
 from viewer.render.renderer import Renderer
 from viewer.scene.layers import Window
 from viewer.scene.model import Scene

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 from storage.errors import VoxportError
-from viewer.cli.commands import conflicts, demo, doctor, files, housekeeping, jobs, peers, serve, tokens
+from viewer.cli.commands import (
+    conflicts,
+    demo,
+    doctor,
+    files,
+    housekeeping,
+    jobs,
+    peers,
+    pictures,
+    serve,
+    tokens,
+)
 from viewer.cli.logs import configure_logging
 from viewer.cli.terminal import say
 
@@ -15,7 +26,7 @@ from viewer.cli.terminal import say
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (serve, demo, files, peers, housekeeping, doctor):
+for commands in (serve, demo, pictures, files, peers, housekeeping, doctor):
     app.add_typer(commands.app)
 for name, group in (("jobs", jobs), ("conflicts", conflicts), ("token", tokens)):
     app.add_typer(group.app, name=name)

@@ -1,11 +1,9 @@
-"""Draws overlay shapes into a picture, and encodes pictures as files."""
+"""Draws overlay shapes into a picture."""
 
-import io
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-import imagecodecs
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -13,7 +11,6 @@ from viewer.render.fonts import runs
 from viewer.render.request import Pixels
 from viewer.scene.overlay import Dot, Label, Line, Pixel, Shape
 
-MEDIA_TYPES = ("image/png", "image/jpeg", "image/webp", "image/gif")
 _SHADOW = "#000000"
 
 
@@ -39,25 +36,6 @@ def paint(pixels: Pixels, shapes: Sequence[Shape]) -> Pixels:
             if isinstance(shape, Label):
                 _write(image, shape)
     return np.asarray(image)
-
-
-def encode(pixels: Pixels, media_type: str, quality: int = 90) -> bytes:
-    """PNG and WebP are lossless."""
-    if media_type == "image/jpeg":
-        colors = "RGBX" if pixels.shape[2] == 4 else "RGB"
-        image = Image.frombuffer(
-            colors, pixels.shape[1::-1], np.ascontiguousarray(pixels), "raw", colors, 0, 1
-        )
-    else:
-        image = Image.fromarray(pixels).convert("RGB")
-    if media_type == "image/png":
-        return bytes(
-            imagecodecs.png_encode(np.asarray(image), level=1, strategy=3, filter=imagecodecs.PNG.FILTER.UP)
-        )
-    buffer = io.BytesIO()
-    kind = media_type.removeprefix("image/")
-    image.save(buffer, kind, **({"lossless": True, "method": 0} if kind == "webp" else {"quality": quality}))
-    return buffer.getvalue()
 
 
 def _strokes(line: Line, zoom: int, dash: float, reach: int) -> Iterator[tuple[Pixel, Pixel]]:

@@ -1,5 +1,6 @@
 """Builds the ray caster's shader, and its uniforms, from only the features that a scene uses."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,13 +39,12 @@ class RayProgram:
     """The volumes in which rays must also leap where values are too high to show."""
     _defines: dict[str, object] = field(default_factory=dict)
     _pieces: list[str] = field(default_factory=list)
-    _groups: dict[str, list[tuple[int, int]]] = field(
-        default_factory=lambda: {"marched": [], "placed": [], "clips": []}
-    )
+    _groups: dict[str, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
     _events: int = 0
 
     def source(self, clip: Clip, *, step_given: bool, skip_blocks: bool) -> str:
         volumes = [(number, number) for number in range(len(self.looks))]
+        self._groups["volumes"] = volumes
         context = clip.context if self._groups["clips"] else "hidden"
         defines = {
             **PROJECTIONS,
@@ -56,6 +56,7 @@ class RayProgram:
             "CONTEXT": _CONTEXTS[context.upper()],
             "STEP_GIVEN": step_given,
             "SKIP_BLOCKS": skip_blocks,
+            "CLOUDS": len(self._groups["clouds"]),
             "MARCHED": len(self._groups["marched"]),
             # Each volume's entry and exit, then the parts' own, then the clip's entry and exit.
             "EVENTS": 2 * len(volumes) + self._events + 2 * (context != "hidden"),
@@ -63,7 +64,7 @@ class RayProgram:
         }
         for number, look in enumerate(self.looks):
             defines |= volume_defines(number, look.is_color)
-        main = repeat_lines("raycast", {"volumes": volumes, **self._groups})
+        main = repeat_lines("raycast", self._groups)
         return assemble(
             defines, shader("ray"), *(shader("volume", n) for n, _ in volumes), *self._pieces, main
         )
@@ -111,6 +112,7 @@ class RayProgram:
         absorption, fade = part.absorption, part.gradient_opacity
         low, high = (look.scale.normalised(value) for value in absorption.visible)
         self._march(number, part, "cloud", (low, high + 1e-6))
+        self._place(number, part, 0)
         if high < 1:
             self.need_troughs.add(part.source)
         self._define(number, SHADED=part.shading, FADES=fade is not None)
@@ -138,7 +140,8 @@ class RayProgram:
 
     def _march(self, number: int, part: Part, name: str, band: tuple[float, float]) -> None:
         self._define(number, HIT=len(self._groups["marched"]))
-        self._groups["marched"].append((number, part.source))
+        for group in ("marched", f"{name}s"):
+            self._groups[group].append((number, part.source))
         self._pieces += [shader("band", number, part.source), shader(name, number, part.source)]
         self._set(number, band=band)
 

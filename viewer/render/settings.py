@@ -6,7 +6,7 @@ from storage.settings import Section
 
 
 class RenderSettings(Section):
-    cache_mb: int = Field(1024, ge=0)
+    cache_mb: int = Field(512, ge=0)
     """Loaded volumes are kept up to this size. Those of the scene being drawn are kept regardless."""
     max_volume_mb: int = Field(4096, gt=0)
     texture_mb: int = Field(1024, gt=0)

@@ -112,7 +112,8 @@ class Volume:
 
     @property
     def length_unit(self) -> Literal["mm", "px"]:
-        return "mm" if self.frames[0].info.spacing else "px"
+        info = self.frames[0].info
+        return "mm" if info.spacing and info.spacing_source != "nominal" else "px"
 
     @property
     def unit(self) -> str:

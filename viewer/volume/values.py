@@ -1,5 +1,7 @@
 """Numbers from acquired pixels: the value at a point, a histogram, and what the header adds to them."""
 
+import itertools
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from storage.archive import Archive
 from storage.errors import UndecodablePixelsError, UnreadableDicomError, VoxportError
-from viewer.volume.frames import is_padding, luminance, reader_for
+from viewer.volume.frames import FrameReader, is_padding, luminance, reader_for
 from viewer.volume.grid import Floats
 from viewer.volume.model import Frame, Volume
 from viewer.volume.suv import Uptake, uptake
@@ -97,21 +99,16 @@ class Values:
         return Spread(lowest, low, _otsu(values, low, high), high, max(highest, high))
 
     def _histogram(self, frames: tuple[Frame, ...], bins: int) -> tuple[float, float, NDArray[np.int64]]:
-        """The lowest and highest value, and the counts between, over every acquired pixel."""
-        ranges = [(v.min(), v.max()) for frame in frames if len(v := self._readable_values(frame))]
-        low, high = (float(np.min(ranges)), float(np.max(ranges))) if ranges else (0.0, 0.0)
+        """The lowest and highest value, and the counts between, over every acquired pixel but padding."""
+        tallies = [(np.empty(0), np.empty(0, np.int64))]
+        for _, run in itertools.groupby(frames, lambda frame: frame.instance.uid):
+            members = list(run)
+            with suppress(UndecodablePixelsError), reader_for(self._archive, members[0]) as reader:
+                tallies += [_tally(reader, frame) for frame in members]
+        values, counts = (np.concatenate(column) for column in zip(*tallies, strict=True))
+        low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
         high = high if high > low else low + 1
-        counts = np.zeros(bins, np.int64)
-        for frame in frames:
-            places = ((self._readable_values(frame) - low) * (bins / (high - low))).astype(np.intp)
-            counts += np.bincount(np.minimum(places, bins - 1), minlength=bins)
-        return low, high, counts
-
-    def _readable_values(self, frame: Frame) -> Floats:
-        try:
-            return self._real_values(frame)
-        except UndecodablePixelsError:
-            return np.empty(0)
+        return low, high, np.histogram(values, bins, (low, high), weights=counts)[0].astype(np.int64)
 
     def _uptake(self, frames: tuple[Frame, ...]) -> Uptake:
         instance = min(frames, key=lambda frame: frame.info.dimensions.get("time", 0)).instance
@@ -137,6 +134,20 @@ class Values:
         may_be_negative = frame.image.pixels.signed or frame.info.intercept < 0
         first -= 65_536 * (may_be_negative and first >= 32_768)
         return VoiLut(first, table / max(2**bits - 1, int(table.max())))
+
+
+def _tally(reader: FrameReader, frame: Frame) -> tuple[Floats, NDArray[np.int64]]:
+    """The distinct values of a frame and how often each occurs: exact up to 16 bits, and binned beyond."""
+    stored = luminance(reader.color(frame)) if frame.is_color else reader.stored(frame)
+    stored = stored[~is_padding(frame, stored) & np.isfinite(stored)]
+    if not len(stored):
+        return np.empty(0), np.empty(0, np.int64)
+    low, high = stored.min().item(), stored.max().item()
+    step = 1 if stored.itemsize <= 2 else (high - low) / 8191 or 1
+    counts = np.bincount(np.rint((stored - np.float64(low)) / step).astype(np.intp))
+    present = np.flatnonzero(counts)
+    values = low + present * step
+    return values.astype(float) if frame.is_color else reader.rescale(frame, values), counts[present]
 
 
 def _otsu(values: Floats, low: float, high: float) -> float:

@@ -19,6 +19,8 @@ def warnings_for(frames: Sequence[Frame], grid: Grid | None) -> tuple[str, ...]:
     if first.problem:
         return (f"Instance {first.instance.uid} cannot be shown: {first.problem}.",)
     found = list(_geometry(grid) if grid else _stack(frames))
+    if first.info.spacing is None or first.info.spacing_source == "nominal":
+        found.append("There is no pixel spacing, so lengths are in pixels.")
     if any(frame.image.lossy for frame in frames):
         found.append("The images have been through lossy compression.")
     return tuple(found)
@@ -40,9 +42,7 @@ def _stack(frames: Sequence[Frame]) -> Iterator[str]:
     first = frames[0]
     if first.is_mosaic:
         yield "This is a mosaic: each image holds several slices side by side, and is not unpacked."
-    if first.info.spacing is None:
-        yield "There is no pixel spacing, so lengths are in pixels."
-    elif not first.is_placed and first.info.spacing_source in _SPACING_SOURCES:
+    if not first.is_placed and first.info.spacing_source in _SPACING_SOURCES:
         yield _SPACING_SOURCES[first.info.spacing_source]
     spread = first.is_placed and len({frame.info.position for frame in frames}) > 2
     if spread and "LOCALIZER" not in first.info.image_type:

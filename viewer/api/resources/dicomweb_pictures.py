@@ -16,7 +16,7 @@ from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.streaming import send_stream
 from viewer.api.tokens import Role
-from viewer.render.painting import encode
+from viewer.render.encoding import encode
 from viewer.volume.model import Frame
 
 routes = Routes(PREFIX)

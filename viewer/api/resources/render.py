@@ -12,7 +12,7 @@ from viewer.api.negotiation import preferred
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.tokens import Role
-from viewer.render.painting import MEDIA_TYPES, encode
+from viewer.render.encoding import MEDIA_TYPES, encode
 from viewer.scene.model import Scene
 from viewer.scene.resolve import Resolved
 
@@ -66,7 +66,4 @@ async def on_lane(services: Services, scene: Scene, work: Callable[[Resolved], T
 
 
 def annotations_in(services: Services, resolved: Resolved) -> list[Annotation]:
-    studies = (
-        {volume.series.study_uid for volume in resolved.volumes} if resolved.scene.overlay.annotations else ()
-    )
-    return [annotation for study in studies for annotation in services.annotations.of_study(study)]
+    return services.annotations.shown_in(resolved.volumes) if resolved.scene.overlay.annotations else []

@@ -1,6 +1,6 @@
 """Volumes and stacks, and the numbers in them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from aiohttp import web
@@ -11,6 +11,8 @@ from viewer.annotations.model import Data, Point
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.tokens import Role
+from viewer.scene.layers import ColorStop, TransferPoint, TransferPreset, Window
+from viewer.scene.presets import COLORMAPS, WINDOWS
 from viewer.volume.grid import Floats
 from viewer.volume.model import Volume
 from viewer.volume.values import Spread
@@ -48,6 +50,23 @@ class VolumeSummary(BaseModel):
 
 class VolumeDetail(VolumeSummary):
     typical: Spread | None = Field(description="From a sample of its frames, without padding.")
+
+
+class HistogramQuery(Data):
+    bins: int = Field(256, ge=1, le=8192)
+
+
+class Histogram(BaseModel):
+    min: float
+    max: float
+    counts: list[int] = Field(description="Of bins of equal width from `min` to `max`.")
+    unit: str
+
+
+class Presets(BaseModel):
+    windows: dict[str, Window]
+    colormaps: dict[str, tuple[ColorStop, ...]]
+    transfers: dict[str, tuple[TransferPoint, ...]]
 
 
 class ProbeQuery(Data):
@@ -99,6 +118,26 @@ def probe(services: Services, id: str, query: ProbeQuery) -> ProbeAnswer:
     found, factor = services.values.probe(volume, query.point), services.resolver.suv_factor(volume)
     suv = found.value * factor if factor and found.value is not None else None
     return ProbeAnswer(value=found.value, unit=volume.unit, suv=suv, rgb=found.rgb, padding=found.padding)
+
+
+@routes.add("GET /volumes/{id}/histogram", Role.READER)
+async def histogram(services: Services, id: str, query: HistogramQuery) -> Histogram:
+    """How the rescaled values are spread, over every acquired pixel that is not padding."""
+
+    def work() -> Histogram:
+        volume = services.volumes.get(id)
+        low, high, counts = services.values.histogram(volume.frames, query.bins)
+        return Histogram(min=low, max=high, counts=counts.tolist(), unit=volume.unit)
+
+    return await services.deep.run(work)
+
+
+@routes.add("GET /volumes/{id}/presets", Role.READER)
+def presets(services: Services, id: str) -> Presets:
+    """What each named window, colour map and transfer function is for this volume, as a start for editing."""
+    volume = services.volumes.get(id)
+    transfers = {name: services.resolver.transfer(volume, name) for name in get_args(TransferPreset)}
+    return Presets(windows=WINDOWS, colormaps=COLORMAPS, transfers=transfers)
 
 
 def _page(

@@ -9,10 +9,35 @@ uniform float u_flat$;  // Gradients weaker than this are noise, and are not sha
 uniform vec2 u_fade$;
 #endif
 
+float cut$;  // One if the ray enters the kept volume already inside something that shows.
+
+void place$() {
+    float t = max(whole@.x, kept.x);
+    float value = value@(t);
+    cut$ = float(t > nearest && value >= u_band$.x && value < u_band$.y);
+}
+
 vec4 integral$(float entry) {
     float within = clamp(entry, 0.0, TABLE_SIZE - 1.0);
     vec4 beyond = (entry - within) * (entry < 0.0 ? u_below$ : u_above$);
     return textureLod(u_integral$, vec2((within + 0.5) / TABLE_SIZE, 0.5), 0.0) + beyond;
+}
+
+float entersAt$;
+
+// Where in this step the values enter the band, refined by one more sample.
+float entry$(float from, float to) {
+    float edge = clamp(before$, u_band$.x, u_band$.y);
+    float guess = mix(from, to, share(before$, after$, edge));
+    float value = value@(guess);
+    bool early = (value < edge) == (before$ < edge);
+    float t = early ? mix(guess, to, share(value, after$, edge)) : mix(from, guess, share(before$, value, edge));
+    entersAt$ = touched$() ? (edge == before$ ? from : t) : FAR;
+    return entersAt$;
+}
+
+void startAt$(float t) {
+    before$ = t == entersAt$ ? clamp(before$, u_band$.x, u_band$.y) : before$;
 }
 
 void shade$(float from, float to) {
@@ -24,27 +49,28 @@ void shade$(float from, float to) {
 
     // Shade the middle of the part of this step that is in the band.
     vec2 ends = clamp(vec2(before$, after$), u_band$.x, u_band$.y);
-    float change = after$ - before$;
-    float t = mix(from, to, abs(change) < 1e-7 ? 0.5 : clamp((dot(ends, vec2(0.5)) - before$) / change, 0.0, 1.0));
+    float t = mix(from, to, share(before$, after$, dot(ends, vec2(0.5))));
 #if COLOR_@
     color *= texel@(mix(t, to, 0.5)).rgb;
 #endif
-    vec3 normal = rayDirection;
-#if SHADED_$ || FADES_$ || CONTEXT == CONTOUR
+#if SHADED_$ || FADES_$ || CONTEXT != HIDDEN
     vec3 slope = gradient@(t);
     float steepness = length(slope);
-    float firmness = smoothstep(0.0, u_flat$, steepness);
-    normal = steepness > 0.0 ? slope / steepness : normal;
+    vec3 normal = steepness > 0.0 ? slope / steepness : rayDirection;
 #if SHADED_$
-    color = mix(color * min(u_phong.x + 0.75 * u_phong.y, 1.0), lit(color, normal), firmness);
+    vec3 plain = color * min(u_phong.x + 0.75 * u_phong.y, 1.0);
+    color = mix(plain, lit(color, normal), smoothstep(0.0, u_flat$, steepness));
+    // Just behind a cut the gradient is that of the tissue's noise, not of the face that is seen.
+    color = mix(color, plain, cut$ * (1.0 - smoothstep(2.0, 5.0, (t - max(whole@.x, kept.x)) / stepLength)) * float(!ghost));
 #endif
 #if FADES_$
     depth *= clamp((steepness - u_fade$.x) / (u_fade$.y - u_fade$.x), 0.0, 1.0);
 #endif
-#if CONTEXT == CONTOUR
-    depth *= ghost ? firmness : 1.0;
+#if CONTEXT != HIDDEN
+    // What is cut away shows only its boundaries, or its sheer depth would hide what is kept.
+    depth = ghost ? min(depth, 1.0) * smoothstep(u_flat$, 3.0 * u_flat$, steepness) * context(normal, 0.05) : depth;
 #endif
 #endif
     hitAt[HIT_$] = t;
-    hitColor[HIT_$] = vec4(color, touched$() ? 1.0 - exp(-depth * context(normal, 0.015)) : 0.0);
+    hitColor[HIT_$] = vec4(color, touched$() ? 1.0 - exp(-depth) : 0.0);
 }

@@ -10,7 +10,7 @@ uniform vec3 u_light;
 uniform vec4 u_phong;  // Ambient, diffuse, specular and shininess.
 
 const float FAR = 1e20;
-const float OPAQUE = 0.98;
+const float OPAQUE = 0.97;
 
 vec3 rayOrigin;
 vec3 rayDirection;
@@ -40,6 +40,11 @@ void gather(vec4 color, float t) {
     seenAt = stronger ? t : seenAt;
     seenWeight = stronger ? weight : seenWeight;
     gathered += vec4(color.rgb, 1.0) * weight;
+}
+
+// How far from a to b the level lies, from 0 to 1.
+float share(float a, float b, float level) {
+    return a == b ? 0.5 : clamp((level - a) / (b - a), 0.0, 1.0);
 }
 
 // Both sides of a surface are lit alike.

@@ -25,6 +25,20 @@ float skip(float t, float end) {
     return clear >= end ? end : t + max(floor((clear - t) / stepLength - 0.005) - 1.0, 0.0) * stepLength;
 }
 
+// Starts the steps afresh where a cloud begins. Its samples then follow its surface, not the ray's
+// lattice, so that neither rings nor the jitter's grain show.
+void align(bool found, inout float from, inout float to, float end) {
+    float start = FAR;
+    each clouds: start = min(start, entry$(from, to));
+    each surfaces: found = found && !touched$();
+    if (found) {
+        from = start;
+        to = min(start + 0.75 * stepLength, end);
+        each clouds: startAt$(start);
+        each marched: after$ = value@(to);
+    }
+}
+
 void gatherHits() {
     for (int last = MARCHED - 1; last > 0; last--) {
         for (int i = 0; i < last; i++) {
@@ -61,6 +75,9 @@ void march(float start, float end, float jitter) {
                 found = advance(from, to, end);
             } while (!found && to < end && --run > 0);
         }
+#if CLOUDS
+        align(found, from, to, end);
+#endif
         while (found) {
             each marched: shade$(from, to);
             gatherHits();

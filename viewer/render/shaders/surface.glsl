@@ -17,7 +17,7 @@ void shade$(float from, float to) {
     vec2 high = vec2(to, after$ - u_band$.x);
     float t = from;
     for (int i = 0; i < 3; i++) {
-        t = mix(low.x, high.x, clamp(low.y / (low.y - high.y + 1e-20), 0.0, 1.0));
+        t = mix(low.x, high.x, share(low.y, high.y, 0.0));
         if (i < 2) {
             vec2 middle = vec2(t, value@(t) - u_band$.x);
             bool likeLow = (middle.y < 0.0) == (low.y < 0.0);
