@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import drag, open_study, picture, settled, viewport
-from tests.support.images import ball, cube_scan, series
+from tests.support.images import ball, cube_scan, new_uid, series
 from tests.support.nodes import serving
 from tests.support.waiting import until
 from viewer.api.tokens import Role, Tokens
@@ -40,6 +40,19 @@ def test_the_wheel_and_the_arrow_keys_move_by_slices(page, sphere):
         axial.press("ArrowUp")
     expect(axial).to_contain_text("25 / 49")
     assert picture(page, "axial") == before
+
+
+def test_play_loops_through_the_phases(api, page):
+    shared = {"StudyInstanceUID": new_uid(), "SeriesInstanceUID": new_uid(), "Modality": "MR"}
+    phases = [cube_scan(ball(0, 3 * n), 20, TemporalPositionIdentifier=n, **shared) for n in (1, 2, 3)]
+    open_study(page, api, api.add([one for phase in phases for one in phase])["study"])
+    first = picture(page, "axial")
+    page.get_by_role("button", name="Play").click()
+    for label in ("phase 2", "phase 3", "phase 1"):
+        page.wait_for_function("label => document.querySelector('main').innerText.includes(label)", arg=label)
+    page.get_by_role("button", name="Pause").click()
+    page.get_by_label("Phases").fill("2")
+    assert picture(page, "axial") != first
 
 
 def test_dragging_sets_the_window_of_every_slice(page, sphere):

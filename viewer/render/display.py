@@ -16,6 +16,7 @@ from viewer.render.toning import Scale
 from viewer.volume.grid import Floats, Grid
 
 _SLICES_AT_ONCE = 4 * BLOCK
+_SMALL_VOLUME = 16 << 20  # Voxels. Up to here, uneven slices are resampled at their finest step.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ def plan(grid: Grid, most_voxels: int, longest_side: int) -> DisplayGrid:
     first, last = grid.bounds[:, 2]
     steps = np.diff(grid.slots)
     regular = steps.max() < 1.1 * steps.min()
-    wanted = grid.depth if regular else min(math.ceil((last - first) / steps.min()), 4 * grid.depth)
+    affordable = max(4 * grid.depth, _SMALL_VOLUME // (grid.rows * grid.columns))
+    wanted = grid.depth if regular else min(math.ceil((last - first) / steps.min() - 1e-6), affordable)
     depth, shrink = wanted, 1
     while True:
         rows, columns = -(-grid.rows // shrink), -(-grid.columns // shrink)
@@ -79,7 +81,9 @@ def slabs(array: NDArray[Any], display: DisplayGrid, scale: Scale) -> Iterator[t
             slab = array[first : first + _SLICES_AT_ONCE]
         else:
             slots = display.slots[first : first + _SLICES_AT_ONCE]
-            slab = np.stack([_shrunk(_slice_at(array, grid, slot, empty), display.shrink) for slot in slots])
+            slab = np.stack(
+                [_shrunk(_slice_at(array, display, slot, empty), display.shrink) for slot in slots]
+            )
         if array.dtype == np.float32:
             slab = np.clip((slab - scale.start) * (65_535 / scale.span), 0, 65_535)
         if slab.dtype.kind == "f":
@@ -87,7 +91,11 @@ def slabs(array: NDArray[Any], display: DisplayGrid, scale: Scale) -> Iterator[t
         yield first, slab
 
 
-def _slice_at(array: NDArray[Any], grid: Grid, slot: float, empty: NDArray[Any]) -> NDArray[np.float32]:
+def _slice_at(
+    array: NDArray[Any], display: DisplayGrid, slot: float, empty: NDArray[Any]
+) -> NDArray[np.float32]:
+    # A thin slice beside a gap fills at least one display slice, or it could fall between two.
+    grid, least = display.grid, (display.slots[1] - display.slots[0]) / 2
     nearest = grid.nearest_slice(slot)
     offset = slot - grid.slots[nearest]
     other = nearest + (1 if offset > 0 else -1)
@@ -95,7 +103,7 @@ def _slice_at(array: NDArray[Any], grid: Grid, slot: float, empty: NDArray[Any])
     if 0 <= other < grid.depth and grid.joined[min(nearest, other)]:
         share = np.float32(offset / (grid.slots[other] - grid.slots[nearest]))
         found += (array[other] - found) * share
-    elif nearest in grid.missing or abs(offset) > grid.reach[nearest, int(offset > 0)]:
+    elif nearest in grid.missing or abs(offset) > max(grid.reach[nearest, int(offset > 0)], least):
         found[...] = empty
     return found
 

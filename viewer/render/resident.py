@@ -19,6 +19,8 @@ class Held:
 
 
 H = TypeVar("H", bound=Held)
+_IDLE_BYTES = 256 << 20
+"""Kept of volumes that are not being drawn, for a prior or the next phase."""
 
 
 class Resident:
@@ -54,6 +56,9 @@ class Resident:
                 self._drop(key)
             elif key[0] in first:
                 self._held.move_to_end(key)
+        idle = [key for key in self._held if key[0] not in first]
+        while sum(self._held[key].size for key in idle) > _IDLE_BYTES:
+            self._drop(idle.pop(0))
 
     def _drop(self, key: tuple[str, object]) -> None:
         for texture in self._held.pop(key).textures.values():

@@ -22,7 +22,7 @@ from viewer.scene.tone import TABLE_SIZE, rgb
 from viewer.volume.grid import Floats, Grid
 
 _BOX_BYTES = 24 << 20
-_WHOLE_BYTES = 512 << 20
+_WHOLE_BYTES = 256 << 20
 _EDGE = 1e-4  # A plane exactly on the volume's outer face still shows it.
 _MOST_BINS = 16_384
 _FULL_SCALE = {"uint8": 255, "uint16": 65_535, "float32": 1}

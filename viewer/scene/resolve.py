@@ -14,8 +14,9 @@ from viewer.scene.parts import Cloud, Part, Planes, Projection, Slice, Surface
 from viewer.scene.pose import VIEWS, Pose, pose_for
 from viewer.scene.tone import Tone, absorption_for, rgb, tone_for
 from viewer.volume.catalog import Volumes
-from viewer.volume.model import Volume
-from viewer.volume.values import Values, VoiLut
+from viewer.volume.model import Frame, Volume
+from viewer.volume.tables import Lut
+from viewer.volume.values import Values
 
 _CT_CONTOURS = ((-400, 0.55), (250, 1.0))  # Skin and lungs, fainter than bone.
 _PET_WINDOW_SUV = 6
@@ -132,7 +133,7 @@ class Resolver:
             return _CT_CONTOURS
         return ((self._values.spread(volume.frames).threshold if layer.level is None else layer.level, 1.0),)
 
-    def _voi(self, volume: Volume, layer: spec.Windowed) -> spec.Window | VoiLut:
+    def _voi(self, volume: Volume, layer: spec.Windowed) -> spec.Window | Lut:
         choice, middle = layer.window, volume.frames[len(volume.frames) // 2]
         if isinstance(choice, spec.Window):
             return choice
@@ -146,17 +147,26 @@ class Resolver:
             if isinstance(layer, spec.ProjectionLayer) and volume.unit == "HU":
                 return presets.CT_PROJECTIONS[layer.mode]
             # A PET file's window suits that one slice, not the volume.
-            if volume.series.modality != "PT" and not isinstance(layer, spec.ProjectionLayer):
-                if middle.image.voi_lut and (table := self._values.voi_lut(middle)):
-                    return table
-                for own in middle.info.windows:
-                    if abs(own.center) < 1e15 and 1e-12 < own.width < 1e15:
-                        return spec.Window(center=own.center, width=own.width, function=own.function)
+            suits = volume.series.modality != "PT" and not isinstance(layer, spec.ProjectionLayer)
+            if suits and (own := self._own_voi(middle)):
+                return own
         spread = self._values.spread(volume.frames)
         whole = choice == "full" or (
             choice is None and isinstance(layer, spec.ProjectionLayer) and layer.mode == "mip"
         )
         return _between(spread.lowest, spread.highest) if whole else _between(spread.low, spread.high)
+
+    def _own_voi(self, frame: Frame) -> spec.Window | Lut | None:
+        if frame.image.voi_lut and (table := self._values.voi_lut(frame)):
+            return table
+        fractions = frame.image.pixels.floating or abs(frame.info.slope) < 1
+        for own in frame.info.windows:
+            if abs(own.center) < 1e15 and 1e-12 < own.width < 1e15:
+                # By the letter, LINEAR at a width of 1 is a threshold. A map of fractions means a ramp.
+                exact = fractions and own.function == "linear" and own.width <= 1
+                function = "linear_exact" if exact else own.function
+                return spec.Window(center=own.center, width=own.width, function=function)
+        return None
 
 
 def _between(low: float, high: float) -> spec.Window:

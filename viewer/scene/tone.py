@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from viewer.scene.layers import Colormap, TransferPoint, Window
 from viewer.scene.presets import COLORMAPS
 from viewer.volume.grid import Floats
-from viewer.volume.values import VoiLut
+from viewer.volume.tables import Lut
 
 TABLE_SIZE = 4096
 _SIGMOID_REACH = 2.0  # In widths. Past it the curve is within a tenth of a grey level of its limit.
@@ -44,12 +44,11 @@ def rgb(color: str) -> Floats:
     return np.asarray(np.array(list(bytes.fromhex(color[1:]))) / 255)
 
 
-def tone_for(voi: Window | VoiLut, colormap: Colormap, inverted: bool) -> Tone:
-    if isinstance(voi, VoiLut):
-        low, high = voi.first, voi.first + max(len(voi.table) - 1, 1)
-        levels = np.interp(
-            np.linspace(0, len(voi.table) - 1, TABLE_SIZE), np.arange(len(voi.table)), voi.table
-        )
+def tone_for(voi: Window | Lut, colormap: Colormap, inverted: bool) -> Tone:
+    if isinstance(voi, Lut):
+        table = voi.entries / max(2**voi.bits - 1, voi.entries.max())
+        low, high = voi.first, voi.first + max(len(table) - 1, 1)
+        levels = np.interp(np.linspace(0, len(table) - 1, TABLE_SIZE), np.arange(len(table)), table)
         shown = Window(center=(low + high + 1) / 2, width=high - low + 1)
         return Tone(low, high, _colored(levels, colormap, inverted), shown)
     center, width = voi.center, voi.width

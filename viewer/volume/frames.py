@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydicom import Dataset
-from pydicom.pixels import apply_color_lut, apply_modality_lut
 
 from storage.archive import Archive
-from storage.dicom.datasets import pydicom_errors
 from storage.dicom.pixels import Frames
+from storage.errors import UndecodablePixelsError
 from viewer.volume.model import Frame
+from viewer.volume.tables import Lut, read_lut, read_palette
 
 
 class FrameReader:
@@ -21,6 +20,7 @@ class FrameReader:
 
     def __init__(self, archive: Archive, first: Frame, frames: Frames) -> None:
         self._archive, self._instance, self._frames = archive, first.instance, frames
+        self._signed = first.image.pixels.signed
 
     def stored(self, frame: Frame) -> NDArray[Any]:
         return self._frames.decode(frame.index)
@@ -28,28 +28,28 @@ class FrameReader:
     def rescale(self, frame: Frame, stored: NDArray[Any]) -> NDArray[np.float64]:
         """The Modality LUT step of PS3.3 C.11.1."""
         if frame.image.modality_lut:
-            with pydicom_errors("apply the Modality LUT"):
-                return apply_modality_lut(stored.astype(np.int64), self._header).astype(float)
+            return self._modality_lut.apply(stored)
         return np.asarray(stored.astype(float) * frame.info.slope + frame.info.intercept)
 
     def color(self, frame: Frame) -> NDArray[np.uint8]:
         values, bits = self.stored(frame), frame.image.pixels.bits_stored
         if frame.image.pixels.samples == 1:
-            with pydicom_errors("apply the colour palette"):
-                values = apply_color_lut(values, self._header)[..., :3]
-            # Some 16-bit palettes use only their low byte.
-            bits = 16 if values.itemsize > 1 and self._palette_peak > 255 else 8
+            return self._palette[values.astype(np.uint16)]
         if bits == 8:
             return values.astype(np.uint8, copy=False)
         return np.asarray(np.rint(values * (255 / (2**bits - 1))).astype(np.uint8))
 
     @cached_property
-    def _header(self) -> Dataset:
-        return self._archive.parsed(self._instance)
+    def _modality_lut(self) -> Lut:
+        with self._archive.fields(self._instance) as fields:
+            table = read_lut(fields, "ModalityLUTSequence", signed=self._signed)
+        if table is None:
+            raise UndecodablePixelsError("its Modality LUT is malformed, so its values are unknown")
+        return table
 
     @cached_property
-    def _palette_peak(self) -> int:
-        return int(apply_color_lut(np.arange(65_536, dtype=np.uint16), self._header).max())
+    def _palette(self) -> NDArray[np.uint8]:
+        return read_palette(self._archive.parsed(self._instance))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from viewer.volume.frames import FrameReader, is_padding, luminance, reader_for
 from viewer.volume.grid import Floats
 from viewer.volume.model import Frame, Volume
 from viewer.volume.suv import Uptake, uptake
+from viewer.volume.tables import Lut, read_lut
 
 _FRAMES_SAMPLED = 7
 _PIXELS_SAMPLED = 20_000
@@ -36,13 +37,6 @@ class Spread:
     """Otsu's threshold, which parts the object from its background."""
     high: float
     highest: float
-
-
-@dataclass(frozen=True, eq=False)
-class VoiLut:
-    first: float
-    table: Floats
-    """From 0 to 1, one entry for each whole value from `first`."""
 
 
 class Values:
@@ -118,22 +112,10 @@ class Values:
         except VoxportError as error:
             return Uptake(None, f"No SUV: {error}.")
 
-    def _voi_lut(self, frame: Frame) -> VoiLut | None:
-        """The first table of the VOI LUT Sequence (PS3.3 C.11.2.1.1), if it is usable."""
-        instance = frame.instance
-        with self._archive.fields(instance) as fields:
-            item = fields.item("VOILUTSequence")
-            descriptor = [int(number) & 0xFFFF for number in item.numbers("LUTDescriptor")] if item else []
-            if item is None or len(descriptor) != 3:
-                return None
-            raw, order = item.raw(0x00283006), "<" if item.encoding.little else ">"
-        count, first, bits = descriptor[0] or 65_536, descriptor[1], min(descriptor[2], 16)
-        if len(raw) < count or not bits:
-            return None
-        table = np.frombuffer(raw, f"{order}u2" if len(raw) >= 2 * count else "u1", count)
-        may_be_negative = frame.image.pixels.signed or frame.info.intercept < 0
-        first -= 65_536 * (may_be_negative and first >= 32_768)
-        return VoiLut(first, table / max(2**bits - 1, int(table.max())))
+    def _voi_lut(self, frame: Frame) -> Lut | None:
+        signed = frame.image.pixels.signed or frame.info.intercept < 0
+        with self._archive.fields(frame.instance) as fields:
+            return read_lut(fields, "VOILUTSequence", signed=signed and not frame.image.modality_lut)
 
 
 def _tally(reader: FrameReader, frame: Frame) -> tuple[Floats, NDArray[np.int64]]:

@@ -63,7 +63,7 @@ float grazing(vec3 normal) {
 // How much of a thing's opacity is left where it is cut away.
 float context(vec3 normal, float faint) {
 #if CONTEXT == CONTOUR
-    return ghost ? 4.0 * faint * grazing(normal) : 1.0;
+    return ghost ? 8.0 * faint * grazing(normal) : 1.0;
 #else
     return ghost ? faint : 1.0;
 #endif
