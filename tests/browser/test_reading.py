@@ -49,7 +49,7 @@ def test_play_loops_through_the_phases(api, page):
     first = picture(page, "axial")
     page.get_by_role("button", name="Play").click()
     for label in ("phase 2", "phase 3", "phase 1"):
-        page.wait_for_function("label => document.querySelector('main').innerText.includes(label)", arg=label)
+        page.locator("#volumes [aria-pressed=true]", has_text=label).wait_for()
     page.get_by_role("button", name="Pause").click()
     page.get_by_label("Phases").fill("2")
     assert picture(page, "axial") != first

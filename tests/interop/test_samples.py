@@ -62,10 +62,13 @@ def test_the_breast_mr_has_three_phases(api):
 @pytest.mark.parametrize("name", ["enhanced-mr", "other-tools", "breast-mr-4d"])
 def test_every_volume_and_stack_can_be_drawn(api, name):
     for volume in volumes_of(api, name):
-        mode = "mip" if volume["kind"] == "volume" else "slice"
-        picture = api.picture({"size": [96, 96], "layers": [{"volume": volume["id"], "mode": mode}]})
+        frames = [{"mode": "slice", "frame": number} for number in range(volume["frame_count"])]
+        layers = [{"mode": "mip"}] if volume["kind"] == "volume" else frames
+        pictures = (
+            api.picture({"size": [96, 96], "layers": [{"volume": volume["id"], **x}]}) for x in layers
+        )
         histogram = api.call("GET", f"/volumes/{volume['id']}/histogram", bins=2)
-        assert picture.any() or not histogram["counts"][1], volume
+        assert any(picture.any() for picture in pictures) or not histogram["counts"][1], volume
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -68,7 +68,7 @@ void shade$(float from, float to) {
 #endif
 #if CONTEXT != HIDDEN
     // What is cut away shows only its boundaries, or its sheer depth would hide what is kept.
-    depth = ghost ? min(depth, 1.0) * smoothstep(u_flat$, 3.0 * u_flat$, steepness) * context(normal, 0.05) : depth;
+    depth = ghost ? min(depth, 1.0) * smoothstep(u_flat$, 3.0 * u_flat$, steepness) * context(normal, 0.06) : depth;
 #endif
 #endif
     hitAt[HIT_$] = t;
