@@ -87,3 +87,8 @@ def identity_differences(one: Attributes, other: Attributes) -> list[str]:
     if any(ours and theirs and ours != theirs for ours, theirs in groups):
         differing.append("PatientName")
     return differing
+
+
+def is_same_patient(one: Attributes, other: Attributes) -> bool:
+    """For two studies. A blank ID is nobody's."""
+    return bool(one["PatientID"]) and not identity_differences(one, other)

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.support.images import image, series, store
+from tests.support.images import image, save, series, store
 from tests.support.nodes import running_node, serving
 from tests.support.peers import local_peer
 from tests.support.waiting import free_port
@@ -20,7 +20,12 @@ def test_a_case_is_found_at_a_peer_and_pulled(tmp_path, page):
         page.get_by_label("Patient name").fill("phantom, want")
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Pull").click()
-        expect(page.locator("#jobs")).to_contain_text("4 / 4")
+        expect(page.locator("#studies")).to_contain_text("4 / 4")
+        expect(page.get_by_role("link", name="Open")).to_be_visible()
+        page.get_by_role("link", name="Peers").click()
+        page.get_by_role("button", name="Echo").click()
+        expect(page.locator("#peer-rows")).to_contain_text("Answered in")
+        page.get_by_role("link", name="Studies").click()
         page.get_by_label("Search in").select_option("This node")
         expect(page.get_by_role("link", name="PHANTOM, WANTED")).to_be_visible()
         page.close()
@@ -33,8 +38,40 @@ def test_a_conflict_is_shown_with_both_patients_and_can_be_settled(tmp_path, pag
             *(image(StudyInstanceUID="2.25.1", PatientID=patient) for patient in ("FIRST", "SECOND")),
         )
         page.goto(api.url)
-        expect(page.locator("#conflicts td")).to_contain_text(["another PatientID", "SECOND", "FIRST"])
+        page.get_by_role("link", name="Conflicts 1").click()
+        expect(page.locator("#conflict-rows td")).to_contain_text(["another PatientID", "SECOND", "FIRST"])
         page.once("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Current").click()
-        expect(page.get_by_text("Held apart")).to_be_hidden()
+        expect(page.locator("#conflict-rows tr")).to_have_count(0)
         page.close()
+
+
+def test_new_studies_appear_with_thumbnails_and_are_found_by_date(api, page):
+    page.goto(api.url)
+    page.get_by_label("From").fill("1999-05-01")
+    page.get_by_label("To", exact=True).fill("1999-05-31")
+    expect(page.get_by_text("No study matches.")).to_be_visible()
+    for day in ("19990430", "19990502"):
+        api.add(series(StudyDate=day, SeriesDescription="Thin slices"))
+    expect(page.locator("#studies tr")).to_contain_text(["1999-05-02"])
+    page.get_by_role("button", name="Series").click()
+    expect(page.locator(".cards img")).not_to_have_js_property("naturalWidth", 0)
+    page.get_by_role("link", name="Thin slices").click()
+    expect(page.locator("[data-viewport]")).to_have_count(4)
+
+
+def test_a_dropped_folder_is_imported(api, page, tmp_path):
+    save(tmp_path / "disc" / "deep", series(5, PatientName="PHANTOM^DROPPED"))
+    (tmp_path / "disc" / "readme.txt").write_text("Not DICOM")
+    page.goto(api.url)
+    expect(page.get_by_role("link", name="Studies")).to_have_attribute("aria-current", "page")
+    session, data = page.context.new_cdp_session(page), {"items": [], "files": [str(tmp_path / "disc")]}
+    for step in ("dragEnter", "dragOver", "drop"):
+        session.send(
+            "Input.dispatchDragEvent",
+            {"type": step, "x": 600, "y": 100, "data": data | {"dragOperationsMask": 1}},
+        )
+    expect(page.locator("#notice")).to_have_text("Imported 5, 1 not DICOM.")
+    page.get_by_label("Patient name").fill("dropped")
+    expect(page.get_by_role("link", name="PHANTOM, DROPPED")).to_be_visible()
+    page.errors[:] = [error for error in page.errors if "422" not in error]  # The answer to readme.txt.

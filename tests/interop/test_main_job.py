@@ -27,7 +27,7 @@ def test_a_ct_is_pushed_measured_in_the_browser_and_reported_to_a_pacs(tmp_path,
         mm_per_pixel = 400 / viewport(page, "axial").bounding_box()["height"]
         page.get_by_role("button", name="Length").click()
         drag(page, "axial", (-60, -40), (60, 50))
-        page.get_by_label("Label").fill(LABEL)
+        page.get_by_role("textbox", name="Label").fill(LABEL)
         page.get_by_role("button", name="Send to PACS").click()
         expect(page.get_by_role("status").last).to_have_text("Sent the report and 4 views to pacs.")
         page.close()

@@ -2,7 +2,10 @@
 
 from playwright.sync_api import expect
 
+from tests.support.waiting import until
+
 expect.set_options(timeout=40_000)
+MARKUP = "<b>onerror</b><script>alert(1)</script>"
 
 
 def open_study(page, api, study):
@@ -33,3 +36,44 @@ def drag(page, name, start, end, button="left"):
 def picture(page, name):
     settled(page)
     return viewport(page, name).locator("canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def click(page, name, place):
+    drag(page, name, place, place)
+
+
+def drag_handle(page, name, handle, shift):
+    settled(page)
+    view = viewport(page, name).bounding_box()
+    box = viewport(page, name).locator(f'[data-handle="{handle}"]').first.bounding_box()
+    x, y = (
+        box[at] + box[side] / 2 - view[at] - view[side] / 2 for at, side in (("x", "width"), ("y", "height"))
+    )
+    drag(page, name, (x, y), (x + shift[0], y + shift[1]))
+
+
+def scene(page, name):
+    """The scene of the picture that is on screen."""
+    settled(page)
+    return viewport(page, name).evaluate("viewport => viewport.shown.scene")
+
+
+def per_mm(page, name):
+    settled(page)
+    return viewport(page, name).evaluate(
+        "viewport => viewport.clientHeight / viewport.shown.header.camera.height"
+    )
+
+
+def unfold(page, title):
+    page.locator("summary", has_text=title).click()
+
+
+def saved(api, volume, kind, condition=bool):
+    """Waits until the node's list of annotations, sketches or bookmarks meets a condition."""
+
+    def attempt():
+        items = api.call("GET", f"/studies/{volume['study']}/{kind}")["items"]
+        return condition(items) and [items]
+
+    return until(attempt)[0]

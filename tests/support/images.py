@@ -126,3 +126,23 @@ def save(folder, datasets):
     for number, dataset in enumerate(datasets):
         (folder / f"{number:04}.dcm").write_bytes(encoded(dataset))
     return folder
+
+
+def pet(tracer=(), **attributes):
+    injection = {
+        "RadionuclideTotalDose": 350e6,
+        "RadionuclideHalfLife": 3600,
+        "RadiopharmaceuticalStartTime": "110000",
+    }
+    usual = {
+        "Modality": "PT",
+        "Units": "BQML",
+        "CorrectedImage": ["ATTN", "DECY"],
+        "DecayCorrection": "START",
+        "PatientWeight": 70,
+        "SeriesDate": "20240229",
+        "SeriesTime": "120000",
+        "RescaleSlope": 5000,
+        "RadiopharmaceuticalInformationSequence": [item(**(injection | dict(tracer)))],
+    }
+    return series(2, **(usual | attributes))

@@ -42,3 +42,8 @@ def plane_points(center, direction, up, height, size):
     right = np.cross(direction, up) / np.linalg.norm(np.cross(direction, up))
     rows, columns = (np.indices(size[::-1]) + 0.5 - np.reshape(size[::-1], (2, 1, 1)) / 2) * height / size[1]
     return center + columns[..., None] * right - rows[..., None] * np.cross(right, direction)
+
+
+def rotation(x, y, z):
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]], float)
+    return np.linalg.solve(np.eye(3) - cross, np.eye(3) + cross)  # Cayley's formula.

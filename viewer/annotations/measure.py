@@ -1,20 +1,47 @@
 """What follows from a mark and its volume: the image it lies on, and its measurements."""
 
+import math
+
 import numpy as np
 
+from storage.archive import Archive
 from storage.errors import InvalidInputError
 from viewer.annotations.model import Mark, Measurement, SourceImage
+from viewer.annotations.statistics import statistics
 from viewer.volume.model import Volume
 
 ON_SLICE_MM = 0.004
 """Points this near an acquired slice are on it. Moving both ends of a length so far stays under 0.01 mm."""
 
 
-def measurements(mark: Mark, volume: Volume) -> tuple[Measurement, ...]:
-    if mark.kind != "length":
-        return ()
-    length = float(np.linalg.norm(np.subtract(mark.points[1], mark.points[0])))
-    return (Measurement(name="length", value=length, unit=volume.length_unit),)
+def measurements(archive: Archive, mark: Mark, volume: Volume, suv_factor: float | None) -> list[Measurement]:
+    points, unit = np.array(mark.points), volume.length_unit
+    found: list[tuple[str, float, str]] = []
+    if region := mark.region:
+        values = {} if volume.is_color else statistics(archive, volume, region)
+        scale, value_unit = (suv_factor, "SUV") if suv_factor else (1, volume.unit)
+        found = [
+            ("area", region.area, f"{unit}2"),
+            *((name, v * scale, value_unit) for name, v in values.items()),
+        ]
+    elif mark.kind == "length":
+        found = [("length", math.dist(*points), unit)]
+    elif mark.kind == "bidirectional":
+        short, long = sorted((math.dist(*points[:2]), math.dist(*points[2:])))
+        found = [("long_axis", long, unit), ("short_axis", short, unit)]
+    elif mark.kind == "angle":
+        first, second = points[::2] - points[1]
+        found = [
+            (
+                "angle",
+                math.degrees(math.atan2(np.linalg.norm(np.cross(first, second)), first @ second)),
+                "deg",
+            )
+        ]
+    return [
+        Measurement.model_validate({"name": name, "value": value, "unit": unit})
+        for name, value, unit in found
+    ]
 
 
 def source_image(mark: Mark, volume: Volume) -> SourceImage | None:

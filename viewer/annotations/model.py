@@ -6,11 +6,26 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from viewer.annotations.regions import Region
 from viewer.volume.model import Volume
 
 MAX_TEXT = 1024
 _CAPTION_LENGTH = 80
-_POINTS_NEEDED = {"length": 2, "point": 1}
+MAX_POINTS = 2048
+_POINTS_NEEDED = {
+    "point": 1,
+    "arrow": 2,
+    "length": 2,
+    "angle": 3,
+    "bidirectional": 4,
+    "rectangle": 4,
+    "ellipse": 4,
+}
+_REGIONS = ("rectangle", "ellipse", "polygon", "freehand")
+_POINTS_MEANING = (
+    "An arrow's tip comes first, and an angle's vertex second. A bidirectional or an ellipse takes the "
+    "ends of one axis, then of the other. A rectangle, polygon or freehand takes its corners in order."
+)
 
 
 class Data(BaseModel):
@@ -31,28 +46,54 @@ Color = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
 Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_plain_text)]
 
 
+class Stored(Data):
+    """What the index adds to anything that a reader saves."""
+
+    id: str
+    revision: int = Field(description="Send it back with a change, so that no newer edit is overwritten.")
+    created_at: datetime
+
+
 class Mark(Data):
     """What a user gives."""
 
-    kind: Literal["length", "point"]
+    kind: Literal[
+        "length", "point", "arrow", "angle", "bidirectional", "rectangle", "ellipse", "polygon", "freehand"
+    ]
     volume: str = Field(max_length=128)
-    points: tuple[Point, ...] = Field(max_length=2)
+    points: tuple[Point, ...] = Field(max_length=MAX_POINTS, description=_POINTS_MEANING)
     text: Text = ""
     color: Color = "#ffd23f"
+    hidden: bool = Field(False, description="Left out of pictures, but not out of reports.")
     frame: int | None = Field(None, ge=0, description="On a stack, which frame. By default the nearest.")
+
+    @property
+    def region(self) -> Region | None:
+        return Region.of(self.kind, self.points) if self.kind in _REGIONS else None
 
     @model_validator(mode="after")
     def _has_its_points(self) -> Self:
-        needed = _POINTS_NEEDED[self.kind]
-        if len(self.points) != needed:
-            raise ValueError(f"a {self.kind} takes {needed} in `points`, not {len(self.points)}")
+        count, needed = len(self.points), _POINTS_NEEDED.get(self.kind)
+        if count != (needed or max(count, 3)):
+            raise ValueError(f"a {self.kind} takes {needed or 'at least 3'} in `points`, not {count}")
+        if self.kind == "angle" and self.points[1] in self.points[::2]:
+            raise ValueError("each arm of an angle needs some length")
+        if self.kind in _REGIONS:
+            Region.of(self.kind, self.points)
         return self
 
 
 class Measurement(Data):
-    name: Literal["length"]
+    name: Literal[
+        "length", "long_axis", "short_axis", "angle", "area", "mean", "deviation", "minimum", "maximum"
+    ]
     value: float
-    unit: Literal["mm", "px"]
+    unit: str = Field(description="mm, mm2, px, px2, deg, SUV, or the volume's own.")
+
+    @property
+    def number(self) -> str:
+        is_value = self.name in ("mean", "deviation", "minimum", "maximum")
+        return f"{self.value:.3g}" if is_value and abs(self.value) < 10 else f"{self.value:.1f}"
 
 
 class SourceImage(Data):
@@ -64,21 +105,31 @@ class SourceImage(Data):
     pixels: tuple[tuple[float, float], ...] = Field(description="Column and row, from the top left corner.")
 
 
-class Annotation(Mark):
-    id: str
-    revision: int = Field(description="Send it back with a change, so that no newer edit is overwritten.")
+class Annotation(Mark, Stored):
     study: str
     series: str
     frame_of_reference: str
     image: SourceImage | None
     measurements: tuple[Measurement, ...]
-    created_at: datetime
 
     @property
-    def caption(self) -> str:
+    def caption(self) -> list[str]:
+        """Its lines."""
         text = " ".join(self.text.split())
         text = text if len(text) <= _CAPTION_LENGTH else text[: _CAPTION_LENGTH - 1] + "…"
-        return "  ".join(filter(None, (text, *(f"{m.value:.1f} {m.unit}" for m in self.measurements))))
+        sizes, values = (
+            (self.measurements[:1], self.measurements[1:])
+            if self.kind in _REGIONS
+            else (self.measurements, ())
+        )
+        size = " × ".join(one.number for one in sizes)
+        if sizes:
+            size += {"deg": "°", "mm2": " mm²", "px2": " px²"}.get(sizes[0].unit, f" {sizes[0].unit}")
+        lines = ["  ".join(filter(None, (text, size)))]
+        if values:
+            mean, deviation, lowest, highest = (one.number for one in values)
+            lines += [f"{mean} ± {deviation} {values[0].unit}".strip(), f"{lowest} to {highest}"]
+        return lines if lines[0] else []
 
     def lies_in(self, volume: Volume) -> bool:
         """Whether its points mean something in this volume, or in this frame of a stack."""

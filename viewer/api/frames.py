@@ -19,6 +19,7 @@ from viewer.scene.scrolling import SliceRun, slice_run
 _PATIENCE = 0.15
 """Seconds to wait for a loading volume before showing what there is."""
 _TEXT_SIZE = 12.5
+_USUAL_LAG = 0.04
 _SECONDS_FOR = {"slice": 0.012, "3d": 0.04}
 """For one moving frame. With the trip to the browser, these hold 60 and 20 frames a second."""
 _FEWEST_PIXELS = {"slice": 256**2, "3d": 96**2}
@@ -29,6 +30,7 @@ class FrameRequest(Data):
     id: int
     scene: Scene
     moving: bool = False
+    lag: float = Field(0, ge=0, description="Seconds that the last moving frame spent on the link.")
     pixel_ratio: float = Field(
         1, gt=0, le=8, description="Picture pixels to one CSS pixel, to size the text."
     )
@@ -40,6 +42,8 @@ class FrameCamera(BaseModel):
     up: list[float]
     right: list[float]
     height: float
+    distance: float | None
+    """From the eye to the centre, in perspective."""
 
 
 class FrameHeader(BaseModel):
@@ -48,6 +52,8 @@ class FrameHeader(BaseModel):
     media_type: str | None
     """None if there is no picture yet."""
     loaded: float
+    seconds: float
+    """That the node took."""
     camera: FrameCamera
     slice: SliceRun | None
     window: Window | None
@@ -80,9 +86,11 @@ def draw_frame(
     scale = min(max(round(16 * (pace.pixels / full) ** 0.5), 1) / 16, 1) if wanted.moving else 1
     picture = renderer.render(resolved, scale=scale, coarseness=1.5 if scale < 0.5 else 1, patience=_PATIENCE)
     media_type = "image/jpeg" if wanted.moving or picture.loaded < 1 else "image/png"
-    data = b"" if picture.pixels is None else encode(picture.pixels, media_type, 85)
+    delay = max(wanted.lag - _USUAL_LAG, 0)
+    data = b"" if picture.pixels is None else encode(picture.pixels, media_type, 60 if delay else 85)
+    seconds = time.perf_counter() - started
     if wanted.moving and picture.loaded == 1:
-        pace.learn(min(pace.pixels, full), time.perf_counter() - started, kind)
+        pace.learn(min(pace.pixels, full), seconds + delay, kind)
     pose = resolved.pose
     header = (
         FrameHeader(
@@ -90,9 +98,11 @@ def draw_frame(
             id=wanted.id,
             media_type=media_type if data else None,
             loaded=picture.loaded,
+            seconds=seconds,
             camera=FrameCamera(
                 **{name: getattr(pose, name).tolist() for name in ("center", "direction", "up", "right")},
                 height=pose.height,
+                distance=pose.distance,
             ),
             slice=slice_run(pose, resolved.volumes[0].grid) if scene.is_flat else None,
             window=next((part.tone.window for part in resolved.parts if isinstance(part, Toned)), None),

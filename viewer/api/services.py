@@ -17,6 +17,7 @@ from viewer.api.tokens import Tokens
 from viewer.render.renderer import Renderer
 from viewer.render.settings import RenderSettings
 from viewer.scene.resolve import Resolver
+from viewer.scene.saved import SavedViews
 from viewer.volume.catalog import Volumes
 from viewer.volume.values import Values
 
@@ -57,7 +58,8 @@ class Services:
         self.volumes, self.values = Volumes(self.archive), Values(self.archive)
         self.resolver = Resolver(self.volumes, self.values)
         self.renderer = Renderer(self.volumes, render)
-        self.annotations = Annotations(self.volumes)
+        self.annotations = Annotations(self.volumes, self.values)
+        self.saved = SavedViews(self.volumes)
         self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
         self.uploads = Lane("upload", 32)
 

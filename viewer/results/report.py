@@ -1,5 +1,6 @@
 """Annotations as a TID 1500 Measurement Report (PS3.16)."""
 
+import math
 import uuid
 from collections.abc import Sequence
 
@@ -11,14 +12,38 @@ from pydicom.sr.coding import Code
 from pydicom.valuerep import format_number_as_ds
 
 from storage.dicom.part10 import IMPLEMENTATION_UID
-from viewer.annotations.model import Annotation, SourceImage
+from viewer.annotations.model import Annotation, Measurement, SourceImage
 from viewer.results.identity import MANUFACTURER
+from viewer.volume.grid import Floats
 
 SERIES_NUMBER = 9001
 
-_UNITS = {"mm": Code("mm", "UCUM", "mm"), "px": Code("{pixels}", "UCUM", "pixels")}
+_UNITS = {
+    "mm": Code("mm", "UCUM", "mm"),
+    "mm2": Code("mm2", "UCUM", "mm2"),
+    "px": Code("{pixels}", "UCUM", "pixels"),
+    "px2": Code("{pixels}", "UCUM", "pixels"),
+    "deg": Code("deg", "UCUM", "degrees"),
+    "HU": Code("[hnsf'U]", "UCUM", "Hounsfield unit"),
+    "SUV": Code("g/ml{SUVbw}", "UCUM", "Standardized Uptake Value body weight"),
+    "Bq/ml": Code("Bq/ml", "UCUM", "Bq/ml"),
+    "counts": Code("{counts}", "UCUM", "counts"),
+    "Gy": Code("Gy", "UCUM", "Gy"),
+}
+_ARBITRARY = Code("[arb'U]", "UCUM", "arbitrary unit")
+_NAMES = {
+    "length": Code("410668003", "SCT", "Length"),
+    "long_axis": Code("103339001", "SCT", "Long axis"),
+    "short_axis": Code("103340004", "SCT", "Short axis"),
+    "angle": Code("1483009", "SCT", "Angle"),
+    "area": Code("42798000", "SCT", "Area"),
+    "mean": Code("373098007", "SCT", "Mean"),
+    "deviation": Code("386136009", "SCT", "Standard Deviation"),
+    "minimum": Code("255605001", "SCT", "Minimum"),
+    "maximum": Code("56851009", "SCT", "Maximum"),
+}
 # OHIF recognises a mark that it can edit by this identifier.
-_TRACKING = {"length": "Cornerstone3DTools@^0.1.0:Length", "point": "Voxport point"}
+_TRACKING = {"length": "Cornerstone3DTools@^0.1.0:Length"}
 
 
 def build_report(
@@ -54,42 +79,68 @@ def build_report(
 
 def _group(annotation: Annotation) -> sr.MeasurementsAndQualitativeEvaluations:
     # The UID follows from the annotation's id, so that each report tracks it as the same finding.
-    tracking = sr.TrackingIdentifier(f"2.25.{uuid.UUID(annotation.id).int}", _TRACKING[annotation.kind])
-    group = _point(annotation, tracking) if annotation.kind == "point" else _length(annotation, tracking)
+    name = _TRACKING.get(annotation.kind, f"Voxport {annotation.kind}")
+    tracking = sr.TrackingIdentifier(f"2.25.{uuid.UUID(annotation.id).int}", name)
+    is_lines = annotation.kind in ("length", "angle", "bidirectional")
+    group = _lines(annotation, tracking) if is_lines else _region(annotation, tracking)
     if annotation.text:
         text = annotation.text.replace("\t", " ")  # A Text Value may hold line breaks, but no tab.
         group[0].ContentSequence.append(sr.TextContentItem(codes.DCM.Comment, text, "CONTAINS"))
     return group
 
 
-def _length(
+def _lines(
     annotation: Annotation, tracking: sr.TrackingIdentifier
 ) -> sr.MeasurementsAndQualitativeEvaluations:
-    image, (length,) = annotation.image, annotation.measurements
-    place: sr.CoordinatesForMeasurement | sr.CoordinatesForMeasurement3D
-    if image:
-        place = sr.CoordinatesForMeasurement("POLYLINE", np.array(image.pixels), _source(image))
-    else:
-        place = sr.CoordinatesForMeasurement3D(
-            "POLYLINE", np.array(annotation.points), annotation.frame_of_reference
+    image, measurements = annotation.image, []
+    parts = np.split(_coordinates(annotation), len(annotation.measurements))
+    for measured, part in zip(annotation.measurements, parts, strict=True):
+        place = (
+            sr.CoordinatesForMeasurement("POLYLINE", part, _source(image))
+            if image
+            else sr.CoordinatesForMeasurement3D("POLYLINE", part, annotation.frame_of_reference)
         )
-    measurement = sr.Measurement(
-        codes.SCT.Length, length.value, _UNITS[length.unit], referenced_coordinates=[place]
-    )
-    measurement[0].MeasuredValueSequence[0].NumericValue = format_number_as_ds(length.value)
-    return sr.MeasurementsAndQualitativeEvaluations(tracking, measurements=[measurement])
+        measurements.append(_number(measured, [place]))
+    return sr.MeasurementsAndQualitativeEvaluations(tracking, measurements=measurements)
 
 
-def _point(
+def _region(
     annotation: Annotation, tracking: sr.TrackingIdentifier
 ) -> sr.MeasurementsAndQualitativeEvaluations:
-    image = annotation.image
-    region: sr.ImageRegion | sr.ImageRegion3D
-    if image:
-        region = sr.ImageRegion("POINT", np.array(image.pixels), _source(image))
+    image, points = annotation.image, _coordinates(annotation)
+    if annotation.kind in ("point", "arrow"):
+        shape, points = "POINT", points[:1]
+    elif annotation.kind == "ellipse":
+        shape = "ELLIPSE"
     else:
-        region = sr.ImageRegion3D("POINT", np.array(annotation.points), annotation.frame_of_reference)
-    return sr.PlanarROIMeasurementsAndQualitativeEvaluations(tracking, referenced_region=region)  # type: ignore[return-value]
+        shape, points = "POLYLINE" if image else "POLYGON", np.vstack([points, points[:1]])
+    region = (
+        sr.ImageRegion(shape, points, _source(image))
+        if image
+        else sr.ImageRegion3D(shape, points, annotation.frame_of_reference)
+    )
+    measurements = [_number(measured) for measured in annotation.measurements]
+    return sr.PlanarROIMeasurementsAndQualitativeEvaluations(  # type: ignore[return-value]
+        tracking, referenced_region=region, measurements=measurements or None
+    )
+
+
+def _coordinates(annotation: Annotation) -> Floats:
+    """In its image's pixels if it has one. Of two axes, the longer comes first (PS3.3 C.18.6.1.2)."""
+    region, points = annotation.region, annotation.points
+    found = np.array(annotation.image.pixels if annotation.image else region.points if region else points)
+    has_axes = annotation.kind in ("ellipse", "bidirectional")
+    return found[[2, 3, 0, 1]] if has_axes and math.dist(*points[:2]) < math.dist(*points[2:]) else found
+
+
+def _number(
+    measured: Measurement,
+    places: Sequence[sr.CoordinatesForMeasurement | sr.CoordinatesForMeasurement3D] | None = None,
+) -> sr.Measurement:
+    unit = _UNITS.get(measured.unit, _ARBITRARY)
+    item = sr.Measurement(_NAMES[measured.name], measured.value, unit, referenced_coordinates=places)
+    item[0].MeasuredValueSequence[0].NumericValue = format_number_as_ds(measured.value)
+    return item
 
 
 def _views_only(captures: Sequence[Dataset]) -> sr.MeasurementsAndQualitativeEvaluations:

@@ -6,6 +6,14 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from viewer.annotations.model import Color, Data, Point
 
+
+def _not_zero(vector: tuple[float, float, float]) -> tuple[float, float, float]:
+    if not any(vector):
+        raise ValueError("a direction cannot be [0, 0, 0]")
+    return vector
+
+
+Direction = Annotated[tuple[float, float, float], AfterValidator(_not_zero)]
 Value = Annotated[float, Field(ge=-1e15, le=1e15)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 WindowPreset = Literal["soft_tissue", "lung", "bone", "brain", "liver", "angiography", "auto", "full"]
@@ -108,6 +116,9 @@ class OrthoslicesLayer(Windowed):
     mode: Literal["orthoslices"]
     point: Point | None = Field(None, description="Where the planes meet. By default the camera's centre.")
     planes: tuple[Plane, ...] = Field(("axial", "coronal", "sagittal"), min_length=1, max_length=3)
+    normals: tuple[Direction, ...] = Field(
+        (), max_length=3, description="Oblique planes, in place of `planes`."
+    )
 
 
 class ProjectionLayer(Windowed):

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from viewer.annotations.model import Color, Data, Point
-from viewer.scene.layers import Layer, SliceLayer
+from viewer.scene.layers import Direction, Layer, SliceLayer
 from viewer.volume.grid import unit
 
 SCENE_VERSION = 1
@@ -14,12 +14,6 @@ MAX_SIDE = 8192
 MAX_PIXELS = 4096 * 6144
 MAX_LAYERS = 8
 MAX_VOLUMES = 3
-
-
-def _not_zero(vector: tuple[float, float, float]) -> tuple[float, float, float]:
-    if not any(vector):
-        raise ValueError("a direction cannot be [0, 0, 0]")
-    return vector
 
 
 def _readable_version(version: int) -> int:
@@ -30,7 +24,6 @@ def _readable_version(version: int) -> int:
     return version
 
 
-Direction = Annotated[tuple[float, float, float], AfterValidator(_not_zero)]
 Length = Annotated[float, Field(ge=1e-4, le=1e6)]
 Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
 View = Literal[

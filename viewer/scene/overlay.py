@@ -66,7 +66,7 @@ def shapes_for(
     if scene.overlay.scale_bar and pose.distance is None:
         shapes += _scale_bar(pose, volume.length_unit, size)
     for annotation in annotations if scene.overlay.annotations else ():
-        if any(annotation.lies_in(shown) for shown in resolved.volumes):
+        if not annotation.hidden and any(annotation.lies_in(shown) for shown in resolved.volumes):
             shapes += _annotation(resolved, annotation, size)
     return shapes
 
@@ -136,33 +136,51 @@ def _crosshair(pose: Pose, point: ArrayLike, size: float) -> Iterator[Shape]:
 
 def _annotation(resolved: Resolved, annotation: Annotation, size: float) -> Iterator[Shape]:
     pose = resolved.pose
-    pixels, depths = pose.project(annotation.points), pose.depth(annotation.points)
+    points, region = np.array(annotation.points), annotation.region
+    pixels, depths = pose.project(points), pose.depth(points)
     reach = _half_thickness(resolved) if resolved.scene.is_flat else np.inf
     near = np.abs(depths) <= reach
-    if not np.isfinite(pixels).all() or not (near.any() or depths.min() < 0 < depths.max()):
+    crosses = not region and (near.any() or depths.min() < 0 < depths.max())
+    if not np.isfinite(pixels).all() or not (near.all() or crosses):
         return
     color, owner = annotation.color, annotation.id
-    if len(pixels) > 1:
-        # Dashed, it leaves this slice, and so is longer than it looks.
-        yield Line(points=tuple(map(_pixel, pixels)), dashed=not near.all(), color=color, annotation=owner)
-    for pixel in pixels[near]:
+    lines = (
+        [pose.project(region.outline)]
+        if region
+        else np.split(pixels, 1 + (annotation.kind == "bidirectional"))
+    )
+    if annotation.kind == "arrow":
+        back = (pixels[1] - pixels[0]) * size / max(math.dist(*pixels), 1e-6)
+        wing = np.array([-back[1], back[0]]) * 0.4
+        lines.append(pixels[0] + np.array([back + wing, (0, 0), back - wing]))
+    for line in lines:
+        if len(line) > 1 and np.isfinite(line).all():
+            # Dashed, it leaves this slice, and so is longer than it looks.
+            yield Line(points=tuple(map(_pixel, line)), dashed=not near.all(), color=color, annotation=owner)
+    for pixel in pixels[near] if not region and annotation.kind != "arrow" else ():
         yield Dot(at=_pixel(pixel), radius=size * 0.2, color=color, annotation=owner)
-    if not annotation.caption:
-        return
+    yield from _caption(resolved, annotation, pixels[1:] if annotation.kind == "arrow" else pixels, size)
+
+
+def _caption(resolved: Resolved, annotation: Annotation, pixels: Floats, size: float) -> Iterator[Shape]:
+    pose, color, owner = resolved.pose, annotation.color, annotation.id
+    # Its size holds in any series of this frame of reference, but its values are those of its own.
+    is_own = any(volume.id == annotation.volume for volume in resolved.volumes)
+    lines = annotation.caption if is_own else annotation.caption[:1]
     # The text runs toward the middle of the picture, where there is room for it.
     leftward = pixels[:, 0].mean() > pose.size[0] * 0.6
     start = pixels[pixels[:, 0].argmin() if leftward else pixels[:, 0].argmax()]
     side, rise = -1 if leftward else 1, -1 if start[1] > 3 * size else 1
-    elbow = start + np.array([side * 1.2, rise * 1.4]) * size
-    yield Line(points=(_pixel(start), _pixel(elbow)), dashed=len(pixels) > 1, color=color, annotation=owner)
-    yield Label(
-        at=_pixel(elbow + np.array([side * size * 0.3, 0])),
-        text=annotation.caption,
-        anchor="end" if leftward else "start",
-        size=size,
-        color=color,
-        annotation=owner,
-    )
+    elbow = start if annotation.kind == "arrow" else start + np.array([side * 1.2, rise * 1.4]) * size
+    if lines and annotation.kind != "arrow":
+        yield Line(
+            points=(_pixel(start), _pixel(elbow)), dashed=len(pixels) > 1, color=color, annotation=owner
+        )
+    for number, text in enumerate(lines):
+        at = _pixel(elbow + np.array([side * 0.3, number * 1.2]) * size)
+        yield Label(
+            at=at, text=text, anchor="end" if leftward else "start", size=size, color=color, annotation=owner
+        )
 
 
 def _half_thickness(resolved: Resolved) -> float:

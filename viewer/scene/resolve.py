@@ -14,6 +14,7 @@ from viewer.scene.parts import Cloud, Part, Planes, Projection, Slice, Surface
 from viewer.scene.pose import VIEWS, Pose, pose_for
 from viewer.scene.tone import Tone, absorption_for, rgb, tone_for
 from viewer.volume.catalog import Volumes
+from viewer.volume.grid import unit
 from viewer.volume.model import Frame, Volume
 from viewer.volume.tables import Lut
 from viewer.volume.values import Values
@@ -52,12 +53,9 @@ class Resolver:
         ]
         return Resolved(scene, pose, volumes, tuple(parts))
 
-    def suv_factor(self, volume: Volume) -> float | None:
-        return self._values.uptake(volume.frames).factor if volume.series.modality == "PT" else None
-
     def transfer(self, volume: Volume, preset: spec.TransferPreset) -> tuple[spec.TransferPoint, ...]:
         spread = self._values.spread(volume.frames) if presets.needs_spread(preset) else None
-        return presets.transfer_for(preset, spread, self.suv_factor(volume))
+        return presets.transfer_for(preset, spread, self._values.suv_factor(volume))
 
     def tone(self, volume: Volume, layer: spec.Windowed) -> Tone:
         inverted = layer.invert != (volume.frames[0].image.inverse and not volume.is_color)
@@ -120,7 +118,9 @@ class Resolver:
             case spec.ProjectionLayer():
                 return Projection(*toned, layer.mode, layer.mode == "mip" and len(scene.layers) > 1)
             case spec.OrthoslicesLayer():
-                normals = tuple(np.array(VIEWS[plane][0], float) for plane in dict.fromkeys(layer.planes))
+                normals = tuple(
+                    map(unit, layer.normals or [VIEWS[plane][0] for plane in dict.fromkeys(layer.planes)])
+                )
                 return Planes(
                     *toned, np.array(layer.point, float) if layer.point else pose.center, normals, True
                 )
@@ -142,7 +142,7 @@ class Resolver:
         if choice is None:
             if volume.is_color:
                 return spec.Window(center=128, width=256)
-            if factor := self.suv_factor(volume):
+            if factor := self._values.suv_factor(volume):
                 return _between(0, _PET_WINDOW_SUV / factor)
             if isinstance(layer, spec.ProjectionLayer) and volume.unit == "HU":
                 return presets.CT_PROJECTIONS[layer.mode]

@@ -49,6 +49,9 @@ class Values:
         self.voi_lut = lru_cache(64)(self._voi_lut)
         self.histogram = lru_cache(16)(self._histogram)
 
+    def suv_factor(self, volume: Volume) -> float | None:
+        return self.uptake(volume.frames).factor if volume.series.modality == "PT" else None
+
     def probe(self, volume: Volume, point: ArrayLike) -> Probe:
         """The acquired pixel that holds the point. Nothing is interpolated."""
         pixel = volume.grid.pixel_at(point)
@@ -89,7 +92,9 @@ class Values:
             return Spread(0, 0, 0.5, 1, 1)
         lowest, low, high, highest = np.percentile(values, [0, 0.5, 99.7, 100]).tolist()
         if high <= low:
-            low, high = lowest, highest if highest > lowest else lowest + 1
+            low, high = lowest, highest
+        if high <= low:  # One value, as in a mask whose background is padding: show it unless it is nothing.
+            lowest, low, high = (low - 1, low - 1, low) if low > 0 else (low, low, low + 1)
         return Spread(lowest, low, _otsu(values, low, high), high, max(highest, high))
 
     def _histogram(self, frames: tuple[Frame, ...], bins: int) -> tuple[float, float, NDArray[np.int64]]:

@@ -23,6 +23,11 @@
  * @property {"volume" | "stack"} kind
  * @property {number} frame_count
  * @property {string[]} warnings
+ * @property {string} study
+ * @property {string} series
+ * @property {boolean} lossy
+ * @property {Vector} spacing
+ * @property {number | null} suv_factor
  * @property {string} modality
  * @property {string} description
  * @property {string} label
@@ -44,14 +49,15 @@
 /**
  * @typedef {object} Annotation
  * @property {string} id
- * @property {number} revision
- * @property {"length" | "point"} kind
+ * @property {number} [revision]
+ * @property {boolean} hidden
+ * @property {string} kind
  * @property {string} volume
  * @property {Vector[]} points
  * @property {string} text
  * @property {string} color
  * @property {number | null} frame
- * @property {{value: number, unit: string}[]} measurements
+ * @property {{name: string, value: number, unit: string}[]} [measurements]
  */
 
 /**
@@ -65,12 +71,19 @@
  */
 
 /**
- * @typedef {{shape: "line", color: string, points: number[][], dashed?: boolean}
+ * @typedef {{annotation?: string | null} & ({shape: "line", color: string, points: number[][], dashed?: boolean}
  *   | {shape: "dot", color: string, at: number[], radius: number}
- *   | {shape: "label", color: string, at: number[], text: string, anchor: string, size: number}} Shape
+ *   | {shape: "label", color: string, at: number[], text: string, anchor: string, size: number})} Shape
  */
 
-/** @typedef {{center: Vector, direction: Vector, up: Vector, right: Vector, height: number}} Camera */
+/** @typedef {{direction: Vector, up: Vector}} Facing */
+/** @typedef {Facing & {center: Vector, right: Vector, height: number, distance: number | null}} Camera */
+/** @typedef {{value: number, color: string, opacity: number}} TransferPoint */
+/** @typedef {{color: string, thickness: number, hardness: number, points: number[][]}} Stroke */
+/** @typedef {{name: string, hidden: boolean, strokes: Stroke[]}} SketchLayer */
+/** @typedef {Facing & {center: Vector, height: number, projection: string, field_of_view?: number}} SketchCamera */
+/** @typedef {{id: string, name: string, volume: string, camera: SketchCamera, layers: SketchLayer[]}} Sketch */
+/** @typedef {{id: string, name: string, scenes?: Scene[], page: any}} SavedView */
 /** @typedef {{index: number, offsets: number[], first: number, step: number, count: number}} SliceRun */
 
 /**
@@ -79,6 +92,7 @@
  * @property {number} id
  * @property {string | null} media_type
  * @property {number} loaded
+ * @property {number} seconds
  * @property {Camera} camera
  * @property {SliceRun | null} slice
  * @property {VoiWindow | null} window

@@ -149,3 +149,21 @@ def test_a_save_for_an_unknown_peer_writes_nothing(api, volume):
     assert status == 404 and "the peers are pacs" in detail
     assert api.problem("POST", f"{path}/results")[1].startswith("there is nothing to save")
     assert api.call("GET", path)["instance_count"] == 32
+
+
+@pytest.mark.parametrize("tilt", [0, 0.3], ids=["on a slice", "oblique"])
+def test_every_kind_of_mark_makes_a_valid_report(api, tmp_path, tilt):
+    volume = api.add(cube_scan(ball(0, 14), 32))
+    cross, square = [(0, -2), (0, 2), (-5, 0), (5, 0)], [(-3, -2), (3, -2), (3, 2), (-3, 2)]
+    marks = {"arrow": cross[:2], "angle": square[:3], "bidirectional": cross, "ellipse": cross}
+    for kind, points in (marks | dict.fromkeys(("rectangle", "polygon", "freehand"), square)).items():
+        annotate(api, volume, kind, [[x * np.cos(tilt), y, 0.5 + x * np.sin(tilt)] for x, y in points])
+    (path,) = save(api, volume, tmp_path)
+    report, values = pydicom.dcmread(path), [(1000, "[hnsf'U]"), (0, "[hnsf'U]"), *[(1000, "[hnsf'U]")] * 2]
+    expected = [(90, "deg"), (10, "mm"), (4, "mm"), (10 * np.pi, "mm2"), *values, *[(24, "mm2"), *values] * 3]
+    assert numbers(report) == [(pytest.approx(value), unit) for value, unit in expected]
+    (ellipse,) = (
+        one for one in content(report, "SCOORD3D" if tilt else "SCOORD") if one.GraphicType == "ELLIPSE"
+    )
+    assert np.linalg.norm(np.subtract(*np.reshape(ellipse.GraphicData, (4, -1))[:2])) == pytest.approx(10)
+    assert validator_errors(path) == []

@@ -6,16 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.images import ball, scan
-from tests.support.pictures import centroid, extent
+from tests.support.pictures import centroid, extent, rotation
 from viewer.volume.grid import Grid
 
 CENTER, RADIUS = np.array([3.0, -2, 4]), 12
 TILT = np.radians(25)
-
-
-def rotation(x, y, z):
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]], float)
-    return np.linalg.solve(np.eye(3) - cross, np.eye(3) + cross)  # Cayley's formula.
 
 
 def sliced(across, down, step, offsets):

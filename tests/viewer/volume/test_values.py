@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.images import image, item, series
+from tests.support.images import image, item, pet, series
 from tests.support.pictures import linear_window
 
 RAMP = np.arange(0, 1600, 100, dtype=np.int16).reshape(4, 4)
@@ -131,26 +131,6 @@ def test_a_millimetre_is_never_assumed(api, attributes, width, unit, warning):
     (length,) = api.call("POST", f"/studies/{volume['study']}/annotations", mark)["measurements"]
     assert (length["value"], length["unit"]) == (pytest.approx(width), unit)
     assert warning in " ".join(volume["warnings"])
-
-
-def pet(tracer=(), **attributes):
-    injection = {
-        "RadionuclideTotalDose": 350e6,
-        "RadionuclideHalfLife": 3600,
-        "RadiopharmaceuticalStartTime": "110000",
-    }
-    usual = {
-        "Modality": "PT",
-        "Units": "BQML",
-        "CorrectedImage": ["ATTN", "DECY"],
-        "DecayCorrection": "START",
-        "PatientWeight": 70,
-        "SeriesDate": "20240229",
-        "SeriesTime": "120000",
-        "RescaleSlope": 5000,
-        "RadiopharmaceuticalInformationSequence": [item(**(injection | dict(tracer)))],
-    }
-    return series(2, **(usual | attributes))
 
 
 @pytest.mark.parametrize(

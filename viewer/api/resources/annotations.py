@@ -1,8 +1,9 @@
 """The annotations of a study."""
 
 from aiohttp import web
+from pydantic import Field
 
-from viewer.annotations.model import Annotation, Mark
+from viewer.annotations.model import Annotation, Data, Mark
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.tokens import Role
@@ -10,8 +11,28 @@ from viewer.api.tokens import Role
 routes = Routes()
 
 
-class Revision(Mark):
+class ChosenId(Data):
+    id: str | None = Field(
+        None,
+        pattern="^[0-9a-f]{32}$",
+        description="Choose one, and repeating the request adds nothing twice.",
+    )
+
+
+class Revised(Data):
     revision: int
+
+
+class AtRevision(Data):
+    revision: int | None = Field(None, description="409 if this is no longer the current one.")
+
+
+class NewMark(Mark, ChosenId):
+    pass
+
+
+class Revision(Mark, Revised):
+    pass
 
 
 @routes.add("GET /studies/{uid}/annotations", Role.READER)
@@ -22,9 +43,9 @@ def list_annotations(services: Services, request: web.Request, uid: str, query: 
 
 
 @routes.add("POST /studies/{uid}/annotations", Role.REPORTER, status=201)
-def add_annotation(services: Services, uid: str, body: Mark) -> Annotation:
-    """Adds a length or a labelled point."""
-    return services.annotations.add(uid, body)
+def add_annotation(services: Services, uid: str, body: NewMark) -> Annotation:
+    """Adds a mark, and measures it."""
+    return services.annotations.add(uid, body, body.id)
 
 
 @routes.add("GET /studies/{uid}/annotations/{id}", Role.READER)
@@ -40,6 +61,6 @@ def replace_annotation(services: Services, uid: str, id: str, body: Revision) ->
 
 
 @routes.add("DELETE /studies/{uid}/annotations/{id}", Role.REPORTER)
-def delete_annotation(services: Services, uid: str, id: str) -> None:
+def delete_annotation(services: Services, uid: str, id: str, query: AtRevision) -> None:
     """Removes an annotation. Reports that were already written keep it."""
-    services.annotations.remove(uid, id)
+    services.annotations.remove(uid, id, query.revision)

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from storage.archive.deleting import delete
 from storage.archive.exporting import file_set, zipped
-from storage.dicom.attributes import Level
+from storage.dicom.attributes import Level, is_same_patient
+from storage.index.matching import EMPTY
 from storage.index.query import Query
 from viewer.annotations.model import Data
 from viewer.api.problems import RefusalError
@@ -52,6 +53,15 @@ def get_study(services: Services, uid: str) -> Study:
     study = services.archive.study(uid)
     series = services.archive.find(Query(Level.SERIES, {"StudyInstanceUID": uid}))
     return Study.of(study, series=[SeriesSummary.of(one) for one in series])
+
+
+@routes.add("GET /studies/{uid}/priors", Role.READER)
+def list_priors(services: Services, request: web.Request, uid: str, query: Paging) -> Page[StudySummary]:
+    """The other studies here whose patient has the same ID, issuer, name and birth date, the latest first."""
+    study = services.archive.study(uid)
+    alike = services.archive.find(Query(Level.STUDY, {"PatientID": study["PatientID"] or EMPTY}, limit=1000))
+    priors = [one for one in alike if one["StudyInstanceUID"] != uid and is_same_patient(study, one)]
+    return page(request, query, [StudySummary.of(one) for one in priors[query.offset :]])
 
 
 @routes.add("DELETE /studies/{uid}", Role.ADMIN)

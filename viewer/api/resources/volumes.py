@@ -8,11 +8,13 @@ from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
 
 from storage.dicom.image import FileWindow
 from viewer.annotations.model import Data, Point
+from viewer.api.rendered import RenderedOptions, render_frame
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.tokens import Role
+from viewer.render.encoding import encode
 from viewer.scene.layers import ColorStop, TransferPoint, TransferPreset, Window
-from viewer.scene.presets import COLORMAPS, WINDOWS
+from viewer.scene.presets import COLORMAPS, WINDOWS, default_preset
 from viewer.volume.grid import Floats
 from viewer.volume.model import Volume
 from viewer.volume.values import Spread
@@ -33,6 +35,7 @@ class VolumeSummary(BaseModel):
     phases: list[str] = Field(description="The volumes, with this one, that cover the same place.")
     frame_of_reference: str
     displayable: bool
+    lossy: bool
     color: bool
     columns: int
     rows: int
@@ -67,6 +70,7 @@ class Presets(BaseModel):
     windows: dict[str, Window]
     colormaps: dict[str, tuple[ColorStop, ...]]
     transfers: dict[str, tuple[TransferPoint, ...]]
+    default_transfer: str
 
 
 class ProbeQuery(Data):
@@ -111,11 +115,25 @@ def get_volume(services: Services, id: str) -> VolumeDetail:
     return VolumeDetail(**vars(summary), typical=typical)
 
 
+@routes.add("GET /volumes/{id}/thumbnail", Role.READER, produces=["image/jpeg"])
+async def volume_thumbnail(services: Services, id: str) -> web.Response:
+    """The middle frame, at most 160 pixels a side."""
+
+    def work() -> bytes:
+        frames, options = (
+            services.volumes.get(id).frames,
+            RenderedOptions.model_validate({"viewport": "160,160"}),
+        )
+        return encode(render_frame(services, frames[len(frames) // 2], options), "image/jpeg")
+
+    return web.Response(body=await services.flat.run(work), content_type="image/jpeg")
+
+
 @routes.add("GET /volumes/{id}/probe", Role.READER)
 def probe(services: Services, id: str, query: ProbeQuery) -> ProbeAnswer:
     """The value of the acquired pixel at a point."""
     volume = services.volumes.get(id).at(query.point, query.frame)
-    found, factor = services.values.probe(volume, query.point), services.resolver.suv_factor(volume)
+    found, factor = services.values.probe(volume, query.point), services.values.suv_factor(volume)
     suv = found.value * factor if factor and found.value is not None else None
     return ProbeAnswer(value=found.value, unit=volume.unit, suv=suv, rgb=found.rgb, padding=found.padding)
 
@@ -137,7 +155,8 @@ def presets(services: Services, id: str) -> Presets:
     """What each named window, colour map and transfer function is for this volume, as a start for editing."""
     volume = services.volumes.get(id)
     transfers = {name: services.resolver.transfer(volume, name) for name in get_args(TransferPreset)}
-    return Presets(windows=WINDOWS, colormaps=COLORMAPS, transfers=transfers)
+    usual = default_preset(volume.series.modality, volume.is_color)
+    return Presets(windows=WINDOWS, colormaps=COLORMAPS, transfers=transfers, default_transfer=usual)
 
 
 def _page(
@@ -164,6 +183,7 @@ def _summary(services: Services, volume: Volume) -> VolumeSummary:
         phases=list(volume.phases),
         frame_of_reference=volume.frame_of_reference,
         displayable=not middle.problem,
+        lossy=any(frame.image.lossy for frame in volume.frames),
         color=volume.is_color,
         columns=grid.columns,
         rows=grid.rows,

@@ -224,12 +224,13 @@ def _draw(settings: Settings, volumes: Volumes, wanted: dict[str, Any], output: 
     from viewer.scene.resolve import Resolver
     from viewer.volume.values import Values
 
+    values = Values(volumes.archive)
     try:
-        resolved = Resolver(volumes, Values(volumes.archive)).resolve(Scene.model_validate(wanted))
+        resolved = Resolver(volumes, values).resolve(Scene.model_validate(wanted))
     except ValidationError as error:
         raise InvalidInputError("\n".join(explain(error))) from None
     with closing(Renderer(volumes, settings.render)) as renderer:
-        picture = renderer.finished(resolved, Annotations(volumes).shown_in(resolved.volumes))
+        picture = renderer.finished(resolved, Annotations(volumes, values).shown_in(resolved.volumes))
     for warning in (*(text for volume in resolved.volumes for text in volume.warnings), *picture.warnings):
         say(warning, err=True)
     assert picture.pixels is not None

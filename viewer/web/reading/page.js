@@ -1,83 +1,16 @@
-import { all, call } from "../shell/api.js";
 import { byId, element, report, sentence } from "../shell/dom.js";
 import { isoDate, personName } from "../shell/format.js";
-import { AnnotationList } from "./annotations.js";
-import { bindCine } from "./cine.js";
-import { bindControls } from "./controls.js";
-import { attachGestures } from "./gestures.js";
-import { Marking } from "./marking.js";
+import { mountCommands } from "./commands.js";
+import { runCine } from "./panels/cine.js";
+import { mountSide } from "./panels/side.js";
 import { bindSending } from "./sending.js";
-import { Reading } from "./state.js";
-import { FrameStream } from "./stream.js";
-import { plus } from "./vectors.js";
-import { Viewport } from "./viewport.js";
+import { mountSeries } from "./series.js";
+import { Workspace, best } from "./state/workspace.js";
+import { Grid } from "./view/grid.js";
 
-/** @typedef {import("../types.js").Volume} Volume */
-
-const CAPTURE_HEIGHT = 768;
-const studyPath = location.pathname;
-const grid = byId("viewports", HTMLElement);
-const annotations = new AnnotationList(studyPath, () => viewports.forEach((one) => one.refresh()), goTo);
-const marking = new Marking(annotations);
-
-/** @type {Volume[]} */
-let volumes = [];
-/** @type {Viewport[]} */
-let viewports = [];
-/** @type {Reading | undefined} */
-let reading;
-/** @type {FrameStream} */
-let stream;
-let opening = "";
-
-/** @param {string} id */
-async function open(id) {
-  opening = id;
-  const volume = await call("GET", `/volumes/${id}`);
-  if (opening !== id) return;
-  const next = Object.assign(new Reading(volume), { tool: reading?.tool ?? "window" });
-  reading = next;
-  viewports = next.viewports.map((view) => new Viewport(view, next, stream));
-  viewports.forEach((viewport) => attachGestures(viewport, marking));
-  grid.replaceChildren(...viewports);
-  marking.cancel();
-  bindControls(next);
-  bindCine(next, volumes, viewports);
-  next.addEventListener("change", showChoice);
-  showChoice();
-}
-
-function showChoice() {
-  for (const button of byId("volumes", HTMLElement).querySelectorAll("button")) {
-    button.ariaPressed = String(button.value === reading?.volume.id);
-  }
-  const found = viewports.flatMap(({ shown }) => shown?.header.warnings ?? []);
-  const warnings = [...new Set([...(reading?.volume.warnings ?? []), ...found])];
-  byId("warnings", HTMLElement).replaceChildren(...warnings.map((text) => element("li", {}, text)));
-}
-
-/** @param {import("../types.js").Annotation} annotation */
-async function goTo({ volume, points, frame }) {
-  if (reading?.volume.id !== volume) await open(volume).catch(report);
-  const middle = plus(points[0], plus(points[points.length - 1], points[0], -1), 0.5);
-  if (reading?.volume.id === volume) reading.change({ focus: middle, frame: frame ?? 0, framing: {} });
-}
-
-/** @param {Volume} volume */
-function choice({ id, description, label, modality, frame_count: count }) {
-  const details = [modality, label, `${count} ${count === 1 ? "image" : "images"}`].filter(Boolean).join(" · ");
-  const onclick = () => open(id).catch(report);
-  return element("button", { value: id, onclick }, description || modality || "Series", element("small", {}, details));
-}
-
-async function captures() {
-  await annotations.saving;
-  return viewports
-    .filter(({ shown }) => shown)
-    .map(({ reading: state, view, clientWidth, clientHeight }) =>
-      state.scene(view, [Math.round((CAPTURE_HEIGHT * clientWidth) / clientHeight), CAPTURE_HEIGHT]),
-    );
-}
+const REFRESH_MS = 2000;
+const host = byId("viewports", HTMLElement);
+const workspace = new Workspace(decodeURIComponent(location.pathname.split("/")[2]));
 
 /** @param {import("../types.js").Study} study */
 function showIdentity({ patient_name: name, patient_id: id, patient_birth_date: born, date, description }) {
@@ -86,18 +19,50 @@ function showIdentity({ patient_name: name, patient_id: id, patient_birth_date: 
   byId("study", HTMLElement).textContent = facts.filter(Boolean).join(" · ");
 }
 
-async function start() {
-  showIdentity(await call("GET", studyPath));
-  stream = new FrameStream();
-  volumes = await all(`${studyPath}/volumes?limit=1000`);
-  byId("volumes", HTMLElement).replaceChildren(...volumes.map(choice));
-  const worth = (/** @type {Volume} */ { displayable, kind, modality, frame_count: count }) =>
-    Number(displayable) * ((kind === "volume" && modality !== "SEG" ? 1e6 : 0) + count);
-  const [first] = volumes.toSorted((a, b) => worth(b) - worth(a));
-  if (!first) grid.replaceChildren(element("p", {}, "This study holds no images."));
-  await Promise.all([first && open(first.id), annotations.load(), bindSending(studyPath, captures)]);
+/** The series or bookmark that the address names, or else the one most worth reading. */
+async function openFirst() {
+  const [asked, { volumes }] = [new URLSearchParams(location.search), workspace.cases[0]];
+  const first = volumes.find(({ id }) => id === asked.get("volume")) ?? best(volumes);
+  if (asked.has("bookmark")) {
+    await workspace.bookmarks.load();
+    const bookmark = workspace.bookmarks.items.get(asked.get("bookmark") ?? "");
+    if (bookmark) await workspace.restore(bookmark).catch(report);
+    else report("That bookmark no longer exists.");
+  }
+  if (!first) host.replaceChildren(element("p", {}, "This study holds no images."));
+  else if (!workspace.pane) await workspace.open(first.id);
 }
 
-grid.addEventListener("frame", showChoice);
-document.addEventListener("keydown", (event) => event.key === "Escape" && marking.cancel());
-start().catch((error) => grid.replaceChildren(element("p", { role: "alert" }, sentence(error.message))));
+/** Takes in images that are still arriving, and what other readers save. */
+async function keepFresh() {
+  if (!document.hidden) {
+    // A failure here is the lost connection that the stream already reports.
+    await Promise.allSettled([workspace.loadStudy(), ...workspace.collections.map((one) => one.load())]);
+    if (!workspace.pane) await openFirst().catch(report);
+  }
+  setTimeout(keepFresh, REFRESH_MS);
+}
+
+async function start() {
+  await workspace.loadStudy();
+  showIdentity(workspace.cases[0].study);
+  const grid = new Grid(host, workspace);
+  byId("side", HTMLElement).hidden = innerWidth < 900;
+  mountCommands(workspace, grid);
+  mountSeries(byId("volumes", HTMLElement), workspace);
+  mountSide(byId("side", HTMLElement), workspace, grid);
+  runCine(workspace, grid);
+  workspace.change();
+  await openFirst().catch(report);
+  const captures = async () => {
+    await Promise.all(workspace.collections.map(({ saving }) => saving));
+    return grid.scenes(workspace.uid);
+  };
+  await Promise.all([bindSending(workspace.path, captures), workspace.loadPriors(), keepFresh()]).catch(report);
+}
+
+addEventListener(
+  "beforeunload",
+  (event) => workspace.collections.some(({ saving }) => saving) && event.preventDefault(),
+);
+start().catch((error) => host.replaceChildren(element("p", { role: "alert" }, sentence(error.message))));

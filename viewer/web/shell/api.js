@@ -3,27 +3,41 @@ import { element, sentence } from "./dom.js";
 /** @type {Promise<void> | undefined} */
 let signingIn;
 
+export class ApiError extends Error {
+  /**
+   * @param {string} message
+   * @param {number} status Zero if the node was not reached.
+   * @param {string} [type] Of the problem.
+   */
+  constructor(message, status, type = "") {
+    super(message);
+    this.status = status;
+    this.type = type;
+  }
+}
+
 /**
  * Calls the API, and asks for a token if the node wants one. Throws the problem's detail.
  * @param {string} method
  * @param {string} path
- * @param {unknown} [body]
+ * @param {unknown} [body] A file is sent as it is, and anything else as JSON.
  * @returns {Promise<any>}
  */
 export async function call(method, path, body) {
   const response = await fetch(path.startsWith("/api/") ? path : `/api/v1${path}`, {
     method,
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
+    headers: { "Content-Type": body instanceof Blob ? "application/octet-stream" : "application/json" },
+    body: body instanceof Blob ? body : JSON.stringify(body),
   }).catch(() => {
-    throw new Error("The node cannot be reached. Check that it is running.");
+    throw new ApiError("The node cannot be reached. Check that it is running.", 0);
   });
   if (response.status === 401 && path !== "/session") {
     await (signingIn ??= signIn().finally(() => (signingIn = undefined)));
     return call(method, path, body);
   }
   const answer = response.status === 204 ? null : await response.json().catch(() => null);
-  if (!response.ok) throw new Error(answer?.detail ?? `The node answered ${response.status}.`);
+  if (!response.ok)
+    throw new ApiError(answer?.detail ?? `The node answered ${response.status}.`, response.status, answer?.type);
   return answer;
 }
 

@@ -16,3 +16,11 @@ export function isoDate(date) {
 export function rounded(value) {
   return String(Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 }
+
+/** @param {import("../types.js").Volume} volume */
+export function seriesName({ description, modality, label }) {
+  return [description || modality || "Series", label].filter(Boolean).join(" · ");
+}
+
+/** @param {number} count */
+export const images = (count) => `${count} ${count === 1 ? "image" : "images"}`;

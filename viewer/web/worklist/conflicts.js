@@ -28,9 +28,9 @@ function row({ id, detail, newcomer, current }) {
 }
 
 export async function showConflicts() {
-  const { items } = await call("GET", "/conflicts?limit=20");
+  const { items } = await call("GET", "/conflicts?limit=100");
   if (JSON.stringify(items) === shown) return;
   shown = JSON.stringify(items);
-  byId("held", HTMLElement).hidden = !items.length;
-  byId("conflicts", HTMLElement).replaceChildren(...items.map(row));
+  byId("conflicts-count", HTMLElement).textContent = `${items.length || ""}`;
+  byId("conflict-rows", HTMLElement).replaceChildren(...items.map(row));
 }

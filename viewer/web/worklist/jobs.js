@@ -24,16 +24,22 @@ function row(job) {
     {},
     element("td", {}, [sentence(job.kind), job.peer].filter(Boolean).join(" · ")),
     element("td", { className: job.state }, sentence(job.state)),
-    element("td", {}, element("progress", { max: total || 1, value: done }), element("span", {}, `${done} / ${total}`)),
+    element(
+      "td",
+      {},
+      element("progress", { max: total || 1, value: done, ariaLabel: "Done" }),
+      element("span", {}, `${done} / ${total}`),
+    ),
     element("td", {}, sentence(job.reason ?? "")),
     element("td", {}, ...buttons),
   );
 }
 
 export async function showJobs() {
-  const { items } = await call("GET", "/jobs?limit=10");
+  const { items } = await call("GET", "/jobs?limit=100");
   if (JSON.stringify(items) === shown) return;
   shown = JSON.stringify(items);
-  byId("transfers", HTMLElement).hidden = !items.length;
-  byId("jobs", HTMLElement).replaceChildren(...items.map(row));
+  const open = items.filter((/** @type {{state: string}} */ { state }) => state !== "done" && state !== "cancelled");
+  byId("jobs-count", HTMLElement).textContent = `${open.length || ""}`;
+  byId("job-rows", HTMLElement).replaceChildren(...items.map(row));
 }

@@ -1,10 +1,10 @@
 import { all, call } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
-import { isoDate, personName } from "../shell/format.js";
 import { showConflicts } from "./conflicts.js";
+import { bindImporting } from "./importing.js";
 import { showJobs } from "./jobs.js";
-
-/** @typedef {import("../types.js").Study} Study */
+import { showPeers } from "./peers.js";
+import { localRows, remoteRow } from "./rows.js";
 
 const PAGE = 50;
 const REFRESH_MS = 2000;
@@ -17,45 +17,15 @@ let latest = 0;
 let shown = "";
 let failed = false;
 
-/** @type {(study: Study, name: Node | string, action: Node) => HTMLTableRowElement} */
-function row(study, name, action) {
-  const { patient_id: id, date, description, modalities, accession_number: accession } = study;
-  const cells = [name, id, isoDate(date), description, modalities.join(", "), accession];
-  return element(
-    "tr",
-    {},
-    ...cells.map((content) => element("td", {}, content)),
-    ...[String(study.instance_count ?? ""), action].map((content) => element("td", { className: "number" }, content)),
-  );
-}
-
-/** @param {Study} study */
-function localRow(study) {
-  const href = `/studies/${encodeURIComponent(study.uid)}`;
-  const zip = element("a", { href: `/api/v1${href}/export`, download: "" }, "ZIP");
-  const made = row(study, element("a", { href }, personName(study.patient_name)), zip);
-  made.addEventListener("click", (event) => event.target instanceof HTMLAnchorElement || location.assign(href));
-  return made;
-}
-
-/** @type {(peerPath: string, study: Study) => HTMLTableRowElement} */
-function remoteRow(peerPath, study) {
-  const pull = element("button", {}, "Pull");
-  pull.onclick = () =>
-    call("POST", `${peerPath}/retrieve`, { study: study.uid }).then(() => {
-      pull.disabled = true;
-      notify("Pulling. It appears under This node as it arrives.");
-      refresh();
-    }, report);
-  return row(study, personName(study.patient_name), pull);
-}
-
 function filters() {
-  const entries = [...new FormData(search)].map(([name, value]) => [name, String(value).trim()]);
+  const { from, to, ...typed } = Object.fromEntries(new FormData(search));
+  const entries = Object.entries(typed).map(([name, value]) => [name, String(value).trim()]);
+  const days = [from, to].map((day) => String(day).replaceAll("-", "")).join("-");
   // People type "Doe, Jo" or "doe jo" for DOE^JOHN.
   const pattern = (/** @type {string[]} */ [name, text]) =>
     name === "patient_name" ? `*${text.split(/[\s,]+/).join("*")}*` : name === "modality" ? text : `${text}*`;
-  return Object.fromEntries(entries.filter(([, text]) => text).map((entry) => [entry[0], pattern(entry)]));
+  const given = Object.fromEntries(entries.filter(([, text]) => text).map((entry) => [entry[0], pattern(entry)]));
+  return days === "-" ? given : { ...given, date: days };
 }
 
 /** @type {(rows: HTMLTableRowElement[], remark: string, more?: boolean) => void} */
@@ -74,8 +44,10 @@ async function showLocal() {
   const state = JSON.stringify([items, next, wanted]);
   if (asked !== latest || state === shown) return;
   shown = state;
-  const none = Object.keys(wanted).length ? "No study matches." : "No studies yet. Push or import some.";
-  show(items.map(localRow), items.length ? "" : none, Boolean(next));
+  const none = Object.keys(wanted).length
+    ? "No study matches."
+    : "No studies yet. Push some to this node, or drop files or folders here.";
+  show(items.flatMap(localRows), items.length ? "" : none, Boolean(next));
 }
 
 async function showRemote() {
@@ -122,7 +94,21 @@ source.onchange = () => {
 newer.onclick = () => turnTo(offset - PAGE);
 older.onclick = () => turnTo(offset + PAGE);
 
+function showSection() {
+  const links = [...byId("sections", HTMLElement).querySelectorAll("a")];
+  const current = links.find(({ hash }) => hash === location.hash) ?? links[0];
+  for (const link of links) {
+    link.ariaCurrent = link === current ? "page" : null;
+    byId(`${link.hash.slice(1)}-page`, HTMLElement).hidden = link !== current;
+  }
+}
+
+addEventListener("hashchange", showSection);
+showSection();
+bindImporting(refresh);
+
 all("/peers").then((peers) => {
+  showPeers(peers);
   source.append(
     ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
   );

@@ -1,69 +1,86 @@
 // One view. It has at most one request under way, so a slow link skips scenes and never queues them.
-import { element, sentence } from "../shell/dom.js";
-import { rounded } from "../shell/format.js";
+import { element, sentence } from "../../shell/dom.js";
+import { sceneFor } from "../state/scenes.js";
+import { Corners, viewName } from "./corners.js";
+import { Lens } from "./lens.js";
 import { drawn, svg } from "./shapes.js";
-import { plus } from "./vectors.js";
 
-/** @typedef {import("../types.js").Frame} Frame */
-/** @typedef {import("../types.js").Scene} Scene */
+/** @typedef {import("../../types.js").Frame} Frame */
 /**
  * @typedef {object} Asked
- * @property {Scene} scene
+ * @property {import("../../types.js").Scene} scene
  * @property {string} wanted Equal for requests that give the same picture.
  * @property {number[]} size
  * @property {number} ratio
- * @property {number} frame
- * @property {string} volume
+ * @property {import("../../types.js").Volume} volume
+ * @property {import("../state/pane.js").PaneState} state
  * @property {boolean} moving
  */
+/** @typedef {Asked & {header: Frame, lens: Lens}} Shown */
 
 const SETTLE_MS = 140;
 const LONGEST_SIDE = 4096;
 
+/** It shows one pane for its whole life, so no picture can come under another patient's name. */
 export class Viewport extends HTMLElement {
-  /** @type {(Asked & {header: Frame}) | null} What is on screen, which is what a click refers to. */
+  /** @type {Shown | null} What is on screen, which is what a click refers to. */
   shown = null;
-  /** @type {(Asked & {id: number}) | null} */
+  corners = new Corners();
+  /** From the bottom up. */
+  layers = {
+    strokes: svg("g", {}),
+    overlay: svg("g", {}),
+    handles: svg("g", { class: "handles" }),
+    draft: svg("g", {}),
+  };
+  /** @type {(Asked & {id: number, at: number}) | null} */
   #asked = null;
   #busy = false;
   #answered = "";
   #edition = 0;
-  #changedAt = -Infinity;
+  #lag = 0;
+  #last = { scene: "", at: -Infinity };
   #burst = false;
   #timer = 0;
   #canvas = element("canvas");
-  #overlay = svg("g", {});
-  #sketch = svg("g", {});
   #sheet = svg("svg", { "aria-hidden": "true" });
-  #title = element("div", { className: "corner top" });
-  #details = element("div", { className: "corner bottom" });
   #message = element("div", { className: "message" }, "Loading…");
   #resizing = new ResizeObserver(() => this.#ask());
+  #listener = () => this.#changed();
 
   /**
    * @param {string} view
-   * @param {import("./state.js").Reading} reading
+   * @param {number} slot Which of the workspace's panes it shows.
+   * @param {import("../state/pane.js").Pane} pane
    * @param {import("./stream.js").FrameStream} stream
    */
-  constructor(view, reading, stream) {
+  constructor(view, slot, pane, stream) {
     super();
     this.view = view;
-    this.reading = reading;
+    this.paneNumber = slot;
+    this.pane = pane;
     this.stream = stream;
+    this.key = `${slot} ${view}`;
   }
 
   connectedCallback() {
-    Object.assign(this, { tabIndex: 0, role: "img", ariaLabel: `${this.#name} view`, ariaBusy: "true" });
+    Object.assign(this, { tabIndex: 0, role: "group", ariaLabel: `${viewName(this.view)} view`, ariaBusy: "true" });
     this.dataset.viewport = this.view;
-    this.#sheet.append(this.#overlay, this.#sketch);
-    this.append(this.#canvas, this.#sheet, this.#title, this.#details, this.#message);
-    this.stream.receivers.set(this.view, this);
-    this.reading.addEventListener("change", () => this.#changed());
+    this.#sheet.append(...Object.values(this.layers));
+    this.append(this.#canvas, this.#sheet, ...this.corners.elements, this.#message);
+    this.stream.receivers.set(this.key, this);
+    this.pane.addEventListener("change", this.#listener);
     this.#resizing.observe(this);
   }
 
   disconnectedCallback() {
     this.#resizing.disconnect();
+    this.pane.removeEventListener("change", this.#listener);
+  }
+
+  /** Null in stereo, where a pixel is not one ray. */
+  get lens() {
+    return this.shown && !(this.view === "3d" && this.shown.state.stereo) ? this.shown.lens : null;
   }
 
   /** Asks again although the scene is the same, as after an annotation changed. */
@@ -82,17 +99,19 @@ export class Viewport extends HTMLElement {
     if (id !== this.#asked?.id) return;
     // The last picture is not of this scene, so it must not stay.
     [this.shown, this.#canvas.width, this.#message.textContent] = [null, 0, sentence(detail)];
-    this.#overlay.replaceChildren();
+    this.layers.overlay.replaceChildren();
     this.#finish({ ...this.#asked, moving: false });
   }
 
   /** @type {(header: Frame, picture: Blob | null) => Promise<void>} */
   async onFrame(header, picture) {
+    const arrived = performance.now();
     const bitmap = picture && (await createImageBitmap(picture));
     const asked = this.#asked;
     if (header.id !== asked?.id) return;
+    if (asked.moving && this.#busy) this.#lag = Math.max((arrived - asked.at) / 1000 - header.seconds, 0);
     this.#message.textContent = header.loaded < 1 ? `Loading ${Math.floor(header.loaded * 100)}%` : "";
-    if (bitmap) this.#show({ ...asked, header }, bitmap);
+    if (bitmap) this.#show({ ...asked, header, lens: new Lens(header.camera, asked.size, asked.ratio) }, bitmap);
     if (header.loaded < 1) this.#busy = false;
     else this.#finish(asked);
   }
@@ -111,51 +130,38 @@ export class Viewport extends HTMLElement {
     ];
   }
 
-  /**
-   * The point of the picture's plane under a pointer.
-   * @param {{clientX: number, clientY: number}} event
-   */
-  pointAt(event) {
-    if (!this.shown) return null;
-    const [{ center, right, up, height }, size] = [this.shown.header.camera, this.shown.size];
-    const [x, y] = this.pixelAt(event).map((value, axis) => ((value - size[axis] / 2) * height) / size[1]);
-    return plus(plus(center, right, x), up, -y);
-  }
-
-  /** @param {import("../types.js").Shape[]} shapes Of a mark that is still being made. */
-  sketch(shapes) {
-    this.#sketch.replaceChildren(...shapes.map((shape) => drawn(shape, this.shown?.ratio ?? 1)));
-  }
-
-  get #name() {
-    return { "3d": "3D", stack: "Image" }[this.view] ?? sentence(this.view);
-  }
-
   #changed() {
-    const now = performance.now();
-    // A single step of a slice is quick at full quality. A run of them, or any change in 3D, is not.
-    this.#burst = this.view === "3d" || now - this.#changedAt < SETTLE_MS;
-    this.#changedAt = now;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      this.#burst = false;
-      this.#ask();
-    }, SETTLE_MS);
+    const [now, scene] = [performance.now(), JSON.stringify(sceneFor(this.pane, this.view, [1, 1]))];
+    if (scene !== this.#last.scene) {
+      // A single step of a slice is quick at full quality. A run of them, or any change in 3D, is not.
+      this.#burst = this.view === "3d" || now - this.#last.at < SETTLE_MS;
+      this.#last = { scene, at: now };
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => {
+        this.#burst = false;
+        this.#ask();
+      }, SETTLE_MS);
+    }
     this.#ask();
   }
 
   #ask() {
     if (!this.clientHeight || !this.clientWidth) return;
+    const { volume, state } = this.pane;
     const ratio = Math.min(devicePixelRatio, LONGEST_SIDE / Math.max(this.clientWidth, this.clientHeight));
     const size = [this.clientWidth, this.clientHeight].map((side) => Math.max(Math.round(side * ratio), 1));
-    const [scene, moving] = [this.reading.scene(this.view, size), this.#burst];
-    const wanted = JSON.stringify([scene, this.#edition]);
+    // The first 3D picture is a quick one too, so that there is something to look at.
+    const [scene, moving] = [
+      sceneFor(this.pane, this.view, size),
+      this.#burst || (this.view === "3d" && !this.#answered),
+    ];
+    const wanted = JSON.stringify([scene, this.#edition, volume.frame_count]);
     const settled = this.#answered === `${wanted}false`;
     this.ariaBusy = String(!settled || this.#busy);
     if (this.#busy || settled || this.#answered === `${wanted}${moving}`) return;
-    const id = this.stream.send({ viewport: this.view, scene, moving, pixel_ratio: ratio });
+    const id = this.stream.send({ viewport: this.key, scene, moving, pixel_ratio: ratio, lag: this.#lag });
     this.#busy = id > 0;
-    this.#asked = { id, wanted, scene, size, ratio, moving, frame: this.reading.frame, volume: this.reading.volume.id };
+    this.#asked = { id, at: performance.now(), wanted, scene, size, ratio, moving, volume, state };
   }
 
   /** @param {Asked} asked */
@@ -165,21 +171,16 @@ export class Viewport extends HTMLElement {
     this.dispatchEvent(new Event("frame", { bubbles: true }));
   }
 
-  /** @type {(shown: Asked & {header: Frame}, bitmap: ImageBitmap) => void} */
+  /** @type {(shown: Shown, bitmap: ImageBitmap) => void} */
   #show(shown, bitmap) {
-    const { slice, window, shapes } = shown.header;
     this.shown = shown;
     Object.assign(this.#canvas, { width: bitmap.width, height: bitmap.height })
       .getContext("2d")
       ?.drawImage(bitmap, 0, 0);
     bitmap.close();
     this.#sheet.setAttribute("viewBox", `0 0 ${shown.size.join(" ")}`);
-    this.#overlay.replaceChildren(...shapes.map((shape) => drawn(shape, shown.ratio)));
-    const [index, count] =
-      this.view === "stack" ? [shown.frame, this.reading.volume.frame_count] : [slice?.index, slice?.count];
-    const tilted = this.reading.acquired && this.reading.tiltedView === this.view ? " (as acquired)" : "";
-    this.#title.textContent = this.#name + tilted + (index === undefined ? "" : ` · ${index + 1} / ${count}`);
-    this.#details.textContent = slice && window ? `W ${rounded(window.width)}  L ${rounded(window.center)}` : "";
+    this.layers.overlay.replaceChildren(...shown.header.shapes.map((shape) => drawn(shape, shown.ratio)));
+    this.corners.write(this.view, this.pane, shown);
   }
 }
 

@@ -1,9 +1,9 @@
 // The WebSocket that carries scenes to the node and frames back.
-import { notify } from "../shell/dom.js";
+import { notify } from "../../shell/dom.js";
 
 /**
  * @typedef {object} Receiver
- * @property {(frame: import("../types.js").Frame, picture: Blob | null) => void} onFrame
+ * @property {(frame: import("../../types.js").Frame, picture: Blob | null) => void} onFrame
  * @property {(id: number, detail: string) => void} onProblem
  * @property {() => void} onConnect
  */

@@ -8,7 +8,7 @@ export function svg(tag, attributes) {
 }
 
 /**
- * @param {import("../types.js").Shape} shape
+ * @param {import("../../types.js").Shape} shape
  * @param {number} ratio Picture pixels to one CSS pixel.
  */
 export function drawn(shape, ratio) {

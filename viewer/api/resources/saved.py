@@ -1,0 +1,99 @@
+"""Sketches, bookmarks and presets. A change names the `revision` that it started from."""
+
+from aiohttp import web
+
+from viewer.api.resources.annotations import AtRevision, ChosenId, Revised
+from viewer.api.routing import Page, Paging, Routes, page
+from viewer.api.services import Services
+from viewer.api.tokens import Role
+from viewer.scene.saved import Bookmark, BookmarkDraft, Preset, PresetDraft, Sketch, SketchDraft
+
+routes = Routes()
+
+
+class NewSketch(SketchDraft, ChosenId):
+    pass
+
+
+class RevisedSketch(SketchDraft, Revised):
+    pass
+
+
+class NewBookmark(BookmarkDraft, ChosenId):
+    pass
+
+
+class RevisedBookmark(BookmarkDraft, Revised):
+    pass
+
+
+class NewPreset(PresetDraft, ChosenId):
+    pass
+
+
+@routes.add("GET /studies/{uid}/sketches", Role.READER)
+def list_sketches(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Sketch]:
+    """Oldest first."""
+    services.archive.study(uid)
+    return page(request, query, services.saved.sketches.of_study(uid, query.limit + 1, query.offset))
+
+
+@routes.add("POST /studies/{uid}/sketches", Role.REPORTER, status=201)
+def add_sketch(services: Services, uid: str, body: NewSketch) -> Sketch:
+    """Adds layers of strokes, tied to one camera."""
+    return services.saved.sketches.insert(uid, services.saved.sketch_body(uid, body), body.id)
+
+
+@routes.add("PUT /studies/{uid}/sketches/{id}", Role.REPORTER)
+def replace_sketch(services: Services, uid: str, id: str, body: RevisedSketch) -> Sketch:
+    """409 if `revision` is no longer the current one."""
+    return services.saved.sketches.update(uid, id, services.saved.sketch_body(uid, body), body.revision)
+
+
+@routes.add("DELETE /studies/{uid}/sketches/{id}", Role.REPORTER)
+def delete_sketch(services: Services, uid: str, id: str, query: AtRevision) -> None:
+    """Removes a sketch."""
+    services.saved.sketches.remove(uid, id, query.revision)
+
+
+@routes.add("GET /studies/{uid}/bookmarks", Role.READER)
+def list_bookmarks(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Bookmark]:
+    """Oldest first. Each opens at `/studies/{uid}?bookmark={id}`."""
+    services.archive.study(uid)
+    return page(request, query, services.saved.bookmarks.of_study(uid, query.limit + 1, query.offset))
+
+
+@routes.add("POST /studies/{uid}/bookmarks", Role.REPORTER, status=201)
+def add_bookmark(services: Services, uid: str, body: NewBookmark) -> Bookmark:
+    """Adds a named view."""
+    return services.saved.bookmarks.insert(uid, services.saved.bookmark_body(uid, body), body.id)
+
+
+@routes.add("PUT /studies/{uid}/bookmarks/{id}", Role.REPORTER)
+def replace_bookmark(services: Services, uid: str, id: str, body: RevisedBookmark) -> Bookmark:
+    """409 if `revision` is no longer the current one."""
+    return services.saved.bookmarks.update(uid, id, services.saved.bookmark_body(uid, body), body.revision)
+
+
+@routes.add("DELETE /studies/{uid}/bookmarks/{id}", Role.REPORTER)
+def delete_bookmark(services: Services, uid: str, id: str, query: AtRevision) -> None:
+    """Removes a bookmark."""
+    services.saved.bookmarks.remove(uid, id, query.revision)
+
+
+@routes.add("GET /presets", Role.READER)
+def list_presets(services: Services, request: web.Request, query: Paging) -> Page[Preset]:
+    """Saved ways to show any study, oldest first."""
+    return page(request, query, services.saved.presets.of_study("", query.limit + 1, query.offset))
+
+
+@routes.add("POST /presets", Role.REPORTER, status=201)
+def add_preset(services: Services, body: NewPreset) -> Preset:
+    """Adds a preset, for everyone who uses this node."""
+    return services.saved.presets.insert("", body.model_dump(mode="json", exclude={"id"}), body.id)
+
+
+@routes.add("DELETE /presets/{id}", Role.REPORTER)
+def delete_preset(services: Services, id: str, query: AtRevision) -> None:
+    """Removes a preset."""
+    services.saved.presets.remove("", id, query.revision)

@@ -1,0 +1,48 @@
+// Line icons on a 20 x 20 grid.
+import { svg } from "./view/shapes.js";
+
+/** @type {(x: number, y: number, r: number) => string} */
+const circle = (x, y, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
+const FRAME = "M2.5 3.5h15v13h-15z";
+
+/** @type {Record<string, string>} */
+const PATHS = {
+  window: `${circle(10, 10, 7)}M10 3v14M12 4v12M14 5v10`,
+  scroll: "M10 3l7 3.5-7 3.5-7-3.5zM3 10l7 3.5 7-3.5M3 13.5l7 3.5 7-3.5",
+  pan: "M10 2v16M2 10h16M7.5 4.5L10 2l2.5 2.5M7.5 15.5L10 18l2.5-2.5M4.5 7.5L2 10l2.5 2.5M15.5 7.5L18 10l-2.5 2.5",
+  zoom: `${circle(8.5, 8.5, 5.5)}M12.5 12.5L17.5 17.5M6 8.5h5M8.5 6v5`,
+  crosshair: "M10 2v5M10 13v5M2 10h5M13 10h5M10 9.9v.2",
+  length: "M4 16L16 4M2 14l4 4M14 2l4 4",
+  bidirectional: "M3 17L17 3M6.5 6.5l7 7",
+  angle: "M17 16H3L13 4M9 16a6 6 0 0 0-2.2-4.5",
+  rectangle: "M3 5h14v10H3z",
+  ellipse: "M2 10a8 5.5 0 1 0 16 0a8 5.5 0 1 0-16 0",
+  polygon: "M9 3l8 4-2 9H6L3 9z",
+  freehand: "M5 5c4-4 5 2 9 0s4 6 1 8-3 5-7 3-7-7-3-11z",
+  arrow: "M16 4L4 16M4 9v7h7",
+  point: `${circle(5, 15, 1.8)}M6.5 13.5L11 7h7M12 3.5h6`,
+  brush: "M17 3l-8 9-2-2zM7 12c-3 0-2 4-5 5 4 1 7 0 7-3",
+  one: FRAME,
+  grid: `${FRAME}M10 3.5v13M2.5 10h15`,
+  wide: `${FRAME}M12.5 3.5v13M12.5 8h5M12.5 12h5`,
+  compare: `${FRAME}M10 3.5v13`,
+  undo: "M7 4L3 8l4 4M3 8h9a4 4 0 0 1 0 8H9",
+  redo: "M13 4l4 4-4 4M17 8H8a4 4 0 0 0 0 8h3",
+  reset: "M4 10a6 6 0 1 0 2-4.5M5.5 2v4h4",
+  corners: "M4 5h12M10 5v11M4 5v2M16 5v2M8 16h4",
+  lines: "M10 2v16M2 10h16",
+  panel: "M3 6h14M3 14h14M7 3.5v5M13 11.5v5",
+  help: "M7 7a3 3 0 1 1 4.5 2.6C10.4 10.3 10 11 10 12.5M10 16v.2",
+  close: "M6 6l8 8M14 6l-8 8",
+  hide: "M2 10c4-6 12-6 16 0-4 6-12 6-16 0zM4 16L16 4",
+  up: "M5 12l5-5 5 5",
+  go: "M7 4l8 6-8 6z",
+  link: "M8 12l4-4M9 6l1-1a3.5 3.5 0 0 1 5 5l-1 1M11 14l-1 1a3.5 3.5 0 0 1-5-5l1-1",
+};
+
+/** @param {string} name */
+export function icon(name) {
+  const made = svg("svg", { viewBox: "0 0 20 20", "aria-hidden": "true" });
+  made.append(svg("path", { d: PATHS[name] }));
+  return made;
+}

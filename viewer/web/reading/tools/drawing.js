@@ -1,0 +1,132 @@
+// Making a mark, by dragging or click by click.
+import { call } from "../../shell/api.js";
+import { notify, report } from "../../shell/dom.js";
+import { newId } from "../state/collection.js";
+import { apart } from "../vectors.js";
+import { drawn } from "../view/shapes.js";
+import { MARK_COLOR, REGIONS, draftShapes, pointsFor } from "./figures.js";
+
+/** @typedef {import("../../types.js").Vector} Vector */
+/** @typedef {import("../view/viewport.js").Viewport} Viewport */
+/** @typedef {import("../view/viewport.js").Shown} Shown */
+/** @typedef {import("../state/workspace.js").Workspace} Workspace */
+
+/** @type {Record<string, number>} How many places each tool needs. */
+const CLICKS = {
+  point: 1,
+  arrow: 2,
+  length: 2,
+  bidirectional: 2,
+  rectangle: 2,
+  ellipse: 2,
+  angle: 3,
+  polygon: Infinity,
+  freehand: Infinity,
+};
+const CLICK_PIXELS = 5;
+const MOST_POINTS = 1000;
+
+/** @param {string} tool */
+export const isMarkTool = (tool) => tool in CLICKS;
+
+/** @type {(shown: Shown, pixel: number[]) => Promise<Vector | null>} The point of a 3D view that a pixel shows. */
+export const pick = async ({ scene }, pixel) => (await call("POST", "/pick", { scene, pixel })).point;
+
+/** @type {(workspace: Workspace, shown: Pick<Shown, "volume" | "state">, kind: string, points: Vector[]) => void} */
+export function addMark(workspace, { volume, state }, kind, points) {
+  const frame = volume.kind === "stack" ? state.frame : null;
+  const mark = { id: newId(), kind, volume: volume.id, points, text: "", color: MARK_COLOR, hidden: false, frame };
+  workspace.history.edit(workspace.marksOf(volume.study), undefined, mark);
+  workspace.change({ selected: mark.id });
+  if (kind === "point" || kind === "arrow") workspace.dispatchEvent(new Event("wants-label"));
+}
+
+export class Drawing {
+  /** @type {Vector[]} On the picture's plane, so that they stay put if the view is zoomed meanwhile. */
+  #clicked = [];
+  #kind = "";
+
+  /**
+   * @param {Viewport} viewport
+   * @param {Workspace} workspace
+   */
+  constructor(viewport, workspace) {
+    this.viewport = viewport;
+    this.workspace = workspace;
+  }
+
+  get isUnderWay() {
+    const [first] = this.#clicked;
+    // A length or an angle may span slices. A flat shape may not.
+    const left =
+      first &&
+      CLICKS[this.#kind] !== 3 &&
+      this.#kind !== "length" &&
+      Math.abs(this.viewport.lens?.depth(first) ?? 1) > 1e-6;
+    if (left || this.#kind !== this.workspace.tool) this.cancel();
+    return this.#clicked.length > 0;
+  }
+
+  /** @type {(pixel: number[]) => import("./gestures.js").Drag} */
+  press(pixel) {
+    if (!this.isUnderWay) {
+      this.#kind = this.workspace.tool;
+      if (this.#kind !== "point") this.#place(pixel);
+    }
+    const freehand = this.#kind === "freehand";
+    return {
+      move: (to) => (freehand ? this.#place(to) : undefined, this.hover(to)),
+      end: (to) => (freehand ? this.close() : this.#place(to)),
+    };
+  }
+
+  /** @param {number[]} pixel */
+  hover(pixel) {
+    const { lens, layers } = this.viewport;
+    if (!this.isUnderWay || !lens) return;
+    const points = pointsFor(this.#kind, [...this.#clicked, lens.onPlane(pixel)], lens.camera);
+    layers.draft.replaceChildren(
+      ...draftShapes(this.viewport, this.#kind, points).map((one) => drawn(one, lens.ratio)),
+    );
+  }
+
+  /** Ends a polygon or freehand outline. */
+  close() {
+    if (this.isUnderWay && CLICKS[this.#kind] === Infinity && this.#clicked.length > 2) this.#finish().catch(report);
+    else if (this.#kind === "freehand") this.cancel();
+  }
+
+  cancel() {
+    if (this.#clicked.length) this.viewport.layers.draft.replaceChildren();
+    this.#clicked = [];
+  }
+
+  /** @param {number[]} pixel */
+  #place(pixel) {
+    const [{ lens }, clicked] = [this.viewport, this.#clicked];
+    if (!lens) return;
+    const near = (/** @type {Vector | undefined} */ point) =>
+      point && apart(lens.project(point), pixel) < CLICK_PIXELS * lens.ratio;
+    if (this.#kind === "polygon" && clicked.length > 2 && near(clicked[0])) return this.close();
+    if (!near(clicked.at(-1)) && clicked.length < MOST_POINTS) clicked.push(lens.onPlane(pixel));
+    if (clicked.length === CLICKS[this.#kind]) this.#finish().catch(report);
+  }
+
+  async #finish() {
+    const [{ shown, view }, kind] = [this.viewport, this.#kind];
+    let clicked = this.#clicked;
+    this.cancel();
+    if (!shown) return;
+    const { lens } = shown;
+    if (view === "3d") {
+      // Lengths and angles join places on the surface. The others face the viewer, at their first place's depth.
+      const pixels = clicked.map((point) => lens.project(point));
+      const facing = kind === "arrow" || kind === "bidirectional" || REGIONS.includes(kind);
+      const hits = await Promise.all(pixels.slice(0, facing ? 1 : 3).map((pixel) => pick(shown, pixel)));
+      const found = hits.filter((hit) => hit !== null);
+      if (found.length < hits.length) return notify("There is nothing at that place to mark.");
+      clicked = facing ? pixels.map((pixel) => lens.onPlane(pixel, found[0])) : found;
+    }
+    addMark(this.workspace, shown, kind, pointsFor(kind, clicked, lens.camera));
+  }
+}

@@ -1,0 +1,144 @@
+// What the mouse, pen and fingers do in a viewport.
+import { apart } from "../vectors.js";
+import { Drawing, isMarkTool } from "./drawing.js";
+import { annotationAt } from "./editing.js";
+import { handleAt } from "./handles.js";
+import { orbited, reframe, scroll, zoomBy } from "./navigation.js";
+import { startStroke } from "./sketching.js";
+
+/** @typedef {import("../view/viewport.js").Viewport} Viewport */
+/** @typedef {import("../state/workspace.js").Workspace} Workspace */
+/**
+ * @typedef {object} Drag
+ * @property {(pixel: number[], shift: number[]) => void} move The shift is from where it began, in CSS pixels.
+ * @property {(pixel: number[]) => void} [end]
+ * @property {() => void} [cancel]
+ */
+
+const WHEEL_PIXELS_A_SLICE = 40;
+const DRAG_PIXELS_A_SLICE = 4;
+
+/** @type {(viewport: Viewport, workspace: Workspace) => void} */
+export function attachGestures(viewport, workspace) {
+  const drawing = new Drawing(viewport, workspace);
+  /** @type {Map<number, number[]>} */
+  const pointers = new Map();
+  /** @type {Drag | null} */
+  let drag = null;
+  let start = { at: [0, 0], spread: 1 };
+  const middle = () => [0, 1].map((n) => [...pointers.values()].reduce((sum, at) => sum + at[n] / pointers.size, 0));
+  const spread = () => Math.max(apart([...pointers.values()][0], middle()), 1);
+  const abandon = () => {
+    drag?.cancel?.();
+    drawing.cancel();
+    drag = null;
+  };
+  const activate = () => workspace.change({ active: viewport.paneNumber, view: viewport.view });
+
+  viewport.onpointerdown = (down) => {
+    const camera = viewport.shown?.header.camera;
+    activate();
+    if (!camera) return;
+    viewport.setPointerCapture(down.pointerId);
+    pointers.set(down.pointerId, [down.clientX, down.clientY]);
+    start = { at: middle(), spread: spread() };
+    if (pointers.size === 1) drag = dragFor(viewport, workspace, drawing, down);
+    else {
+      abandon();
+      drag = { move: (_, shift) => reframe(viewport, camera, shift, spread() / start.spread) };
+    }
+  };
+  viewport.onpointermove = (event) => {
+    const pixel = viewport.pixelAt(event);
+    if (pointers.has(event.pointerId)) pointers.set(event.pointerId, [event.clientX, event.clientY]);
+    if (drag)
+      return drag.move(
+        pixel,
+        middle().map((at, n) => at - start.at[n]),
+      );
+    drawing.hover(pixel);
+    viewport.classList.toggle("on-handle", Boolean(handleAt(viewport, workspace, pixel)));
+    if (viewport.view !== "3d") viewport.corners.probe(viewport.shown, viewport.lens?.onPlane(pixel) ?? null);
+  };
+  viewport.onpointerup = (event) => {
+    pointers.delete(event.pointerId);
+    drag?.end?.(viewport.pixelAt(event));
+    drag = null;
+  };
+  viewport.onpointercancel = (event) => {
+    pointers.delete(event.pointerId);
+    abandon();
+  };
+  viewport.onpointerleave = () => viewport.corners.probe(null, null);
+  viewport.onfocus = activate;
+  viewport.oncontextmenu = (event) => event.preventDefault();
+  viewport.onkeydown = ({ key }) => (key === "Escape" ? abandon() : key === "Enter" ? drawing.close() : undefined);
+  viewport.ondblclick = () =>
+    isMarkTool(workspace.tool) || workspace.tool === "brush" ? drawing.close() : maximise(workspace);
+  attachWheel(viewport);
+}
+
+let layoutBefore = "grid";
+
+/** @param {Workspace} workspace */
+function maximise(workspace) {
+  const { layout } = workspace;
+  if (layout !== "one") layoutBefore = layout;
+  workspace.change({ layout: layout === "one" ? layoutBefore : "one" });
+}
+
+/** @param {Viewport} viewport */
+function attachWheel(viewport) {
+  let wheeled = 0;
+  viewport.onwheel = (event) => {
+    event.preventDefault();
+    const orbiting = viewport.view === "3d" && viewport.pane.state.camera !== "inside";
+    if (event.ctrlKey || orbiting) return zoomBy(viewport, Math.exp(-event.deltaY / 600));
+    // A notch of a wheel is one slice. A touchpad's small steps add up to one.
+    wheeled += event.deltaMode ? Math.sign(event.deltaY) * WHEEL_PIXELS_A_SLICE : event.deltaY;
+    if (Math.abs(wheeled) < WHEEL_PIXELS_A_SLICE) return;
+    scroll(viewport, Math.sign(wheeled));
+    wheeled = 0;
+  };
+}
+
+/** @type {(viewport: Viewport, workspace: Workspace, drawing: Drawing, down: PointerEvent) => Drag | null} */
+function dragFor(viewport, workspace, drawing, down) {
+  const [{ pane, view, shown, lens }, pixel] = [viewport, viewport.pixelAt(down)];
+  if (!shown) return null;
+  const { camera, window } = shown.header;
+  const tool = down.button === 2 ? "zoom" : down.button === 1 || down.shiftKey ? "pan" : workspace.tool;
+  const grabbed = tool === workspace.tool && !drawing.isUnderWay && handleAt(viewport, workspace, pixel);
+  if (grabbed) return grabbed.grab(pixel);
+  if (lens && isMarkTool(tool)) return drawing.press(pixel);
+  if (lens && tool === "brush" && view === "3d") return startStroke(viewport, workspace, pixel);
+  workspace.change({ selected: annotationAt(viewport, pixel) });
+  if (tool === "zoom") return { move: (_, [, dy]) => reframe(viewport, camera, [0, 0], Math.exp(-dy / 200)) };
+  if (tool === "pan") return { move: (_, shift) => reframe(viewport, camera, shift) };
+  if (view === "3d") {
+    const perPixel = pane.state.camera === "inside" ? -1 / 400 : 1 / 150;
+    return { move: (_, [dx, dy]) => pane.change({ orbit: orbited(camera, dx * perPixel, dy * perPixel) }) };
+  }
+  if (tool === "crosshair" && view !== "stack" && lens) {
+    pane.change({ focus: lens.onPlane(pixel) });
+    return { move: (to) => pane.change({ focus: lens.onPlane(to) }) };
+  }
+  if (tool === "scroll") {
+    let done = 0;
+    return {
+      move(_, [, dy]) {
+        const steps = Math.trunc(dy / DRAG_PIXELS_A_SLICE) - done;
+        if (steps) scroll(viewport, steps);
+        done += steps;
+      },
+    };
+  }
+  return (
+    window && {
+      move(_, [dx, dy]) {
+        const width = Math.max(window.width * Math.exp(dx / 250), 1e-6);
+        pane.change({ window: { ...window, width, center: window.center + (dy * window.width) / 400 } });
+      },
+    }
+  );
+}

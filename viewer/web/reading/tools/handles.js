@@ -1,0 +1,52 @@
+// Things that can be dragged in a viewport. They are drawn here, not by the node, so no capture shows them.
+import { apart } from "../vectors.js";
+import { drawn, svg } from "../view/shapes.js";
+import { crosshair } from "./crosshair.js";
+import { markHandles } from "./editing.js";
+import { stageHandles } from "./stage.js";
+
+/** @typedef {import("../view/viewport.js").Viewport} Viewport */
+/** @typedef {import("../state/workspace.js").Workspace} Workspace */
+/**
+ * @typedef {object} Handle
+ * @property {string} name
+ * @property {number[]} at
+ * @property {string} color
+ * @property {boolean} [hollow]
+ * @property {(from: number[]) => import("./gestures.js").Drag} grab
+ */
+/**
+ * @typedef {(viewport: Viewport, workspace: Workspace, lens: import("../view/lens.js").Lens)
+ *   => (Handle | import("../../types.js").Shape)[]} Widget
+ */
+
+const RADIUS = 4.5;
+const REACH = matchMedia("(pointer: coarse)").matches ? 20 : 9;
+
+/** @type {(viewport: Viewport, workspace: Workspace) => ReturnType<Widget>} */
+function parts(viewport, workspace) {
+  const { lens, view } = viewport;
+  const widgets = [view === "3d" ? stageHandles : crosshair, markHandles];
+  const found = lens ? widgets.flatMap((widget) => widget(viewport, workspace, lens)) : [];
+  return found.filter((part) => ("points" in part ? part.points.flat() : part.at).every(Number.isFinite));
+}
+
+/** @type {(viewport: Viewport, workspace: Workspace, pixel: number[]) => Handle | undefined} */
+export function handleAt(viewport, workspace, pixel) {
+  const handles = parts(viewport, workspace).filter((part) => "grab" in part);
+  const near = handles.filter(({ at }) => apart(at, pixel) <= REACH * (viewport.lens?.ratio ?? 1));
+  // Of two in one place, the one drawn on top.
+  return near.reverse().sort((a, b) => Math.round(apart(a.at, pixel) - apart(b.at, pixel)))[0];
+}
+
+/** @type {(viewport: Viewport, workspace: Workspace) => void} */
+export function showHandles(viewport, workspace) {
+  const ratio = viewport.lens?.ratio ?? 1;
+  const dot = (/** @type {Handle} */ { name, at: [cx, cy], color, hollow }) => {
+    const paint = { fill: hollow ? "none" : color, stroke: hollow ? color : "#000", "stroke-width": 1.3 * ratio };
+    return svg("circle", { cx, cy, r: RADIUS * ratio, ...paint, "data-handle": name });
+  };
+  viewport.layers.handles.replaceChildren(
+    ...parts(viewport, workspace).map((part) => ("grab" in part ? dot(part) : drawn(part, ratio))),
+  );
+}

@@ -1,0 +1,73 @@
+// Imports files and folders that are dropped on the page or chosen.
+import { call } from "../shell/api.js";
+import { byId, notify, report } from "../shell/dom.js";
+
+const AT_ONCE = 4;
+
+/** @type {(entry: FileSystemEntry) => Promise<File[]>} */
+async function filesIn(entry) {
+  if (entry.isFile)
+    return [await new Promise((resolve, reject) => /** @type {FileSystemFileEntry} */ (entry).file(resolve, reject))];
+  const [reader, files] = [
+    /** @type {FileSystemDirectoryEntry} */ (entry).createReader(),
+    /** @type {File[][]} */ ([]),
+  ];
+  // A reader gives a folder's entries a batch at a time.
+  for (;;) {
+    /** @type {FileSystemEntry[]} */
+    const batch = await new Promise((resolve, reject) => reader.readEntries(resolve, reject));
+    if (!batch.length) return files.flat();
+    files.push(...(await Promise.all(batch.map(filesIn))));
+  }
+}
+
+/** @param {File[]} files */
+async function upload(files) {
+  const counts = { stored: 0, duplicates: 0, held: 0, skipped: 0 };
+  /** @type {string[]} */
+  const failures = [];
+  const waiting = files.values();
+  let done = 0;
+  const work = async () => {
+    for (const file of waiting) {
+      const answer = await call("POST", "/import", file).catch(({ type, message: reason }) =>
+        type?.endsWith(":not-dicom") ? { skipped: 1, failed: [] } : { failed: [{ reason }] },
+      );
+      for (const name of /** @type {const} */ (["stored", "duplicates", "held", "skipped"]))
+        counts[name] += answer[name]?.length ?? answer[name] ?? 0;
+      for (const { reason } of answer.failed) failures.push(`${file.name}: ${reason}`);
+      notify(`Importing: ${++done} of ${files.length} files…`, "working");
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  const { stored, duplicates, held, skipped } = counts;
+  const parts = [
+    `Imported ${stored}`,
+    duplicates && `${duplicates} already here`,
+    held && `${held} held apart`,
+    skipped && `${skipped} not DICOM`,
+    failures.length && `${failures.length} failed (${failures.slice(0, 3).join("; ")})`,
+  ];
+  notify(`${parts.filter(Boolean).join(", ")}.`, failures.length || held ? "error" : "done");
+}
+
+/** @param {() => void} onDone */
+export function bindImporting(onDone) {
+  const picker = byId("files", HTMLInputElement);
+  byId("import", HTMLElement).onclick = () => picker.click();
+  picker.onchange = () =>
+    upload([...(picker.files ?? [])])
+      .then(onDone, report)
+      .finally(() => (picker.value = ""));
+  document.ondragover = (event) => void (event.dataTransfer?.types.includes("Files") && event.preventDefault());
+  document.ondrop = (event) => {
+    event.preventDefault();
+    const found = [...(event.dataTransfer?.items ?? [])].map((item) => {
+      const entry = item.webkitGetAsEntry();
+      return entry ? filesIn(entry) : (item.getAsFile() ?? []);
+    });
+    Promise.all(found)
+      .then((files) => upload(files.flat()))
+      .then(onDone, report);
+  };
+}
