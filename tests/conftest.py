@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 from storage.archive import Archive
+from tests.support.browser import QUIET_BROWSER
 from tests.support.needs import program
 from tests.support.nodes import running_node, serving
 from tests.support.peers import local_peer
@@ -23,10 +24,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["NO_PROXY"] = "*"
-
-_QUIET_BROWSER = (
-    "--disable-background-networking --disable-component-update --disable-gpu --disable-quic --disable-sync"
-)
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +66,7 @@ def phantom(api):
 def browser():
     executable = program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=_QUIET_BROWSER.split())
+        yield playwright.chromium.launch(executable_path=executable, args=[*QUIET_BROWSER, "--disable-gpu"])
 
 
 @pytest.fixture

@@ -94,7 +94,7 @@ def _reason_to_keep(index: Transaction, study: str, arrived: float) -> str:
     for job in index.jobs.with_open_items(study, (*ACTIVE, "failed")):
         return f"{job.kind} job {job.id} is {job.state}"
     if index.records.find(HOLD, study, limit=1):
-        return "it has annotations, results or committed instances that were never sent on"
+        return "it has annotations, saved views, results or committed instances that were never sent on"
     if index.conflicts.find(study_uid=study, limit=1):
         return "it has a conflict that is not settled"
     return "it is still growing" if index.catalog.last_arrival(study) != arrived else ""

@@ -65,7 +65,10 @@ def test_every_volume_and_stack_can_be_drawn(api, name):
         frames = [{"mode": "slice", "frame": number} for number in range(volume["frame_count"])]
         layers = [{"mode": "mip"}] if volume["kind"] == "volume" else frames
         pictures = (
-            api.picture({"size": [96, 96], "layers": [{"volume": volume["id"], **x}]}) for x in layers
+            api.picture(
+                {"size": [96, 96], "camera": {"view": "acquired"}, "layers": [{"volume": volume["id"], **x}]}
+            )
+            for x in layers
         )
         histogram = api.call("GET", f"/volumes/{volume['id']}/histogram", bins=2)
         assert any(picture.any() for picture in pictures) or not histogram["counts"][1], volume

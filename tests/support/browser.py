@@ -5,6 +5,9 @@ from playwright.sync_api import expect
 from tests.support.waiting import until
 
 expect.set_options(timeout=40_000)
+QUIET_BROWSER = [
+    f"--disable-{name}" for name in ("background-networking", "component-update", "quic", "sync")
+]
 MARKUP = "<b>onerror</b><script>alert(1)</script>"
 
 
