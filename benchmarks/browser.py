@@ -40,7 +40,8 @@ _RECORD = """viewport => {
     }
   });
 }"""
-_ALL_SHOWN = "[...document.querySelectorAll('[data-viewport]')].filter(one => one.shown?.header.loaded === 1).length === 4"
+_ALL_SHOWN = """[...document.querySelectorAll("[data-viewport]")]
+  .filter(viewport => viewport.shown?.header.loaded === 1).length === 4"""
 
 
 class _SinglePage(SimpleHTTPRequestHandler):
