@@ -17,6 +17,7 @@ check: $(VENV)/.dev node_modules
 	npm run --silent check
 
 benchmark: $(VENV)/.benchmarks
+	.ci/ohif
 	$(BIN)/python -m benchmarks $(ARGS)
 
 conformance: $(VENV)/.run

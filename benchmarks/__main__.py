@@ -5,7 +5,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("network", "scale", "limits", "frames", "reading", "browser")
+PARTS = ("network", "scale", "limits", "frames", "reading", "browser", "saving")
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Run it on an otherwise idle machine."

@@ -1,14 +1,7 @@
 """The reading page in Chromium, beside OHIF's MPR from the same node."""
 
-import json
-import subprocess
-import tarfile
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from statistics import median
 
@@ -19,11 +12,10 @@ from benchmarks.measuring import chest_ct, heading, row, times_row, voxport_node
 from benchmarks.reading import add_copy
 from tests.support.browser import QUIET_BROWSER, settled, viewport
 from tests.support.needs import program
+from tests.support.ohif import BROWSER_FLAGS, ohif, point_at
 
-_OHIF = "@ohif/app@3.12.10"
 _STUDIES = 3
 _WEB = Path(__file__).parents[1] / "viewer/web"
-_LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 # Each input is timed from the event until the first picture that was asked for after it is on the canvas.
 _RECORD = """viewport => {
@@ -42,42 +34,6 @@ _RECORD = """viewport => {
 }"""
 _ALL_SHOWN = """[...document.querySelectorAll("[data-viewport]")]
   .filter(viewport => viewport.shown?.header.loaded === 1).length === 4"""
-
-
-class _SinglePage(SimpleHTTPRequestHandler):
-    def translate_path(self, path: str) -> str:
-        found = super().translate_path(path)
-        return found if Path(found).is_file() else f"{self.directory}/index.html"
-
-    def log_message(self, *_: object) -> None:
-        pass
-
-
-@contextmanager
-def _ohif(scratch: Path) -> Iterator[tuple[str, Path]]:
-    subprocess.run(["npm", "pack", "--silent", _OHIF], cwd=scratch, check=True, capture_output=True)
-    with tarfile.open(next(scratch.glob("*.tgz"))) as package:
-        package.extractall(scratch, filter="data")
-    dist = scratch / "package/dist"
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(_SinglePage, directory=dist)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", dist / "app-config.js"
-        server.shutdown()
-
-
-def _configure(file: Path, root: str) -> None:
-    source = {"name": "node", "qidoRoot": root, "wadoRoot": root, "enableStudyLazyLoad": True}
-    source |= {"imageRendering": "wadors", "thumbnailRendering": "wadors"}
-    module = "@ohif/extension-default.dataSourcesModule.dicomweb"
-    config = {
-        "extensions": [],
-        "modes": [],
-        "showStudyList": True,
-        "investigationalUseDialog": {"option": "never"},
-        "defaultDataSourceName": "node",
-        "dataSources": [{"namespace": module, "sourceName": "node", "configuration": source}],
-    }
-    file.write_text(f"window.config = {json.dumps(config)}")
 
 
 def _open_ours(page: Page, url: str, study: str) -> tuple[float, float]:
@@ -133,23 +89,21 @@ def run(scratch: Path) -> None:
     for _ in range(_STUDIES):
         add_copy(scratch / "node", chest_ct(scratch))
     with (
-        _ohif(scratch) as (ohif, config),
-        voxport_node(scratch / "node", f'allowed_origins = ["{ohif}"]') as node,
+        ohif() as origin,
+        voxport_node(scratch / "node", f'allowed_origins = ["{origin}"]') as node,
         sync_playwright() as playwright,
     ):
         api, size = node.running.api, {"width": 1440, "height": 900}
-        _configure(config, f"{api.url}/dicomweb")
+        point_at(api)
         studies = [study["uid"] for study in api.call("GET", "/studies")["items"]]
         launch = partial(playwright.chromium.launch, executable_path=program("chromium"))
-        with launch(args=[*QUIET_BROWSER, "--disable-gpu", _LOOPBACK_ONLY]) as browser:
+        with launch(args=[*QUIET_BROWSER, "--disable-gpu"]) as browser:
             page = browser.new_page(viewport=size)
             shown, sharp = np.median([_open_ours(page, api.url, study) for study in studies], axis=0)
             _latencies(page)
-        # OHIF needs WebGL, which without a GPU is SwiftShader.
-        webgl = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
-        with launch(args=[*QUIET_BROWSER, *webgl, _LOOPBACK_ONLY]) as browser:
+        with launch(args=BROWSER_FLAGS) as browser:
             page = browser.new_page(viewport=size, service_workers="block")
-            theirs = median(_open_theirs(page, ohif, study) for study in studies)
+            theirs = median(_open_theirs(page, origin, study) for study in studies)
     heading("From the click on a study", "Voxport, four views", "OHIF, three", "Ratio")
     times_row("Every view has a picture", shown, theirs)
     times_row("Every view is at full quality", sharp, theirs)

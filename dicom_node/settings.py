@@ -59,6 +59,8 @@ def _match_keys(keys: dict[str, str]) -> dict[str, str]:
 
 
 RetrieveMethod = Literal["move", "get"]
+ResultFormat = Literal["sr", "sc", "gsps", "kos", "pdf"]
+USUAL_FORMATS: tuple[ResultFormat, ...] = ("sr", "sc")
 Title = Annotated[str, AfterValidator(_title)]
 Host = Annotated[str, AfterValidator(_host)]
 
@@ -97,6 +99,8 @@ class Peer(Section):
     retrieve: RetrieveMethod = "move"
     commit: bool = False
     """Ask for Storage Commitment after each send."""
+    formats: tuple[ResultFormat, ...] = Field(USUAL_FORMATS, min_length=1)
+    """What results are written as for this peer."""
     url: Annotated[str, AfterValidator(_url)] = ""
     token: SecretStr | None = None
     username: str = ""
@@ -140,6 +144,7 @@ class Route(Section):
     match: Annotated[dict[str, str], AfterValidator(_match_keys)] = Field(default_factory=dict)
     quiet_seconds: float = Field(0, ge=0, le=604_800)
     """Wait until the study has not grown for this long. Zero forwards each instance as it arrives."""
+    deidentify: bool = False
 
 
 class JobSettings(Section):

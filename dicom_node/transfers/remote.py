@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 from pydicom import uid
 
@@ -64,6 +64,11 @@ class Remote(Protocol):
         self, instances: Sequence[Instance], attempt: Attempt
     ) -> Iterator[tuple[Instance, Delivery]]: ...
 
+    @property
+    def archive(self) -> Archive: ...
+
+    def sending_from(self, archive: Archive) -> Self: ...
+
     def fetch(self, wanted: Fetch, attempt: Attempt) -> str:
         """Returns the peer's last complaint. What arrived is for the index to say."""
 
@@ -78,6 +83,9 @@ class _Named:
     settings: DicomSettings
     name: str
     peer: Peer
+
+    def sending_from(self, archive: Archive) -> Self:
+        return replace(self, archive=archive)
 
 
 class _DimseRemote(_Named):

@@ -39,12 +39,16 @@ class Router:
             )
             if not (wanted or route.quiet_seconds):
                 continue
-            batch = f"{route.to} {route.quiet_seconds} {instance.study_uid}"
+            batch = (
+                f"{route.to} {route.quiet_seconds} {instance.study_uid}" + " deidentified" * route.deidentify
+            )
             job = next(iter(index.jobs.find(batch=batch, state="queued", limit=1)), None)
             if job and route.quiet_seconds:  # Any instance, wanted or not, shows that the study is not quiet.
                 index.jobs.change(job.id, due_at=max(job.due_at, time.time() + route.quiet_seconds))
             if wanted:
-                job = job or index.jobs.add(SEND, route.to, {}, batch, route.quiet_seconds)
+                job = job or index.jobs.add(
+                    SEND, route.to, {"deidentify": route.deidentify}, batch, route.quiet_seconds
+                )
                 index.jobs.add_items(job.id, [JobItem(instance.uid, instance.study_uid)])
                 served.add(route.to)
 

@@ -3,12 +3,16 @@
 import io
 import time
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydicom import uid
+
 from storage.archive.archive import Archive
+from storage.archive.deidentifying import deidentified
 from storage.dicom import dicomdir
 from storage.dicom.attributes import Level, identity_differences
 from storage.dicom.datasets import pydicom_errors
@@ -55,6 +59,27 @@ def file_set(
                 series.children.append(_leaf(archive, instance, path))
                 on_file()
     yield Member("DICOMDIR", iter([dicomdir.encode_dicomdir([record for _, record in patients])]))
+
+
+def deidentified_set(
+    archive: Archive,
+    instances: Sequence[Instance],
+    on_file: Callable[[], None] = lambda: None,
+    on_held: Callable[[str], None] = lambda warning: None,
+) -> Iterator[Member]:
+    """What cannot be made safe is left out, and counted in a text file."""
+    with deidentified(archive, instances, on_file) as copies:
+        kinds = Counter(
+            (uid.UID(one.sop_class).name, copies.held[one.uid]) for one in instances if one.uid in copies.held
+        )
+        warnings = [f"{count} of {kind}: {reason}" for (kind, reason), count in kinds.items()]
+        if not copies.made:
+            raise InvalidInputError(f"nothing can be de-identified: {'; '.join(warnings)}")
+        yield from file_set(copies.archive, list(copies.made.values()))
+        for warning in warnings:
+            on_held(warning)
+        if warnings:
+            yield Member("HELDBACK.TXT", iter(f"{line}\r\n".encode() for line in warnings))
 
 
 def zipped(members: Iterable[Member]) -> Iterator[bytes]:

@@ -95,23 +95,23 @@ def _spacing(measures: Fields, groups: _Groups) -> tuple[tuple[float, float] | N
             # An uncalibrated radiograph repeats the detector's spacing (PS3.3 10.7.1.1).
             uncalibrated = spacing == imager and not groups.top.text("PixelSpacingCalibrationType")
             return (spacing[0], spacing[1]), "detector" if uncalibrated else source
-    return _region_spacing(groups.top), "region"
+    return _region_spacing(groups.top)
 
 
-def _region_spacing(fields: Fields) -> tuple[float, float] | None:
-    """The scale of an ultrasound image, if all its regions are in cm and agree (PS3.3 C.8.5.5)."""
-    scales = {
+def _region_spacing(fields: Fields) -> tuple[tuple[float, float] | None, SpacingSource]:
+    """The scale of an ultrasound image, if its regions that are in cm agree (PS3.3 C.8.5.5)."""
+    regions = fields.items("SequenceOfUltrasoundRegions")
+    scales = [
         (
-            region.integer("PhysicalUnitsYDirection") == region.integer("PhysicalUnitsXDirection") == 3,
-            round(abs(region.number("PhysicalDeltaY") or 0) * 10, 9),
-            round(abs(region.number("PhysicalDeltaX") or 0) * 10, 9),
+            round(abs(one.number("PhysicalDeltaY") or 0) * 10, 9),
+            round(abs(one.number("PhysicalDeltaX") or 0) * 10, 9),
         )
-        for region in fields.items("SequenceOfUltrasoundRegions")
-    }
-    if len(scales) != 1:
-        return None
-    in_cm, between_rows, between_columns = scales.pop()
-    return (between_rows, between_columns) if in_cm and between_rows and between_columns else None
+        for one in regions
+        if one.integer("PhysicalUnitsYDirection") == one.integer("PhysicalUnitsXDirection") == 3
+    ]
+    if len(set(scales)) != 1 or not all(scales[0]):
+        return None, "region"
+    return scales[0], "region" if len(scales) == len(regions) else "some_regions"
 
 
 def _windows(fields: Fields) -> tuple[FileWindow, ...]:

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 Vector = tuple[float, float, float]
 VoiFunction = Literal["linear", "linear_exact", "sigmoid"]
-SpacingSource = Literal["patient", "detector", "scanned", "region", "nominal"]
+SpacingSource = Literal["patient", "detector", "scanned", "region", "some_regions", "nominal"]
 
 NOT_CALIBRATED = "NOMINAL, NOT CALIBRATED"
 """As a Pixel Spacing Calibration Description: the spacing only gives the shape, and is not in mm."""

@@ -91,3 +91,12 @@ def test_a_preset_carries_the_look_to_another_study(api, page, sphere):
         scene(page, "3d")["layers"][0]["level"] == 800
         and scene(page, "axial")["layers"][0]["window"] == "lung"
     )
+
+
+def test_a_first_stroke_can_be_undone_after_it_is_saved(api, page, sphere):
+    page.keyboard.press("d")
+    with page.expect_response(lambda response: response.request.method == "POST"):
+        drag(page, "3d", (0, 0), (40, 0))
+    scene(page, "3d")
+    page.keyboard.press("Control+z")
+    saved(api, sphere, "sketches", lambda sketches: not sketches)

@@ -121,7 +121,6 @@ def test_a_study_comes_as_a_zip_by_either_route_and_goes_back_in(api, cine):
         assert zipfile.ZipFile(io.BytesIO(response.content)).read(
             "DICOM/ST000001/SE000001/IM000001"
         ) == encoded(cine)
-    assert api.problem("GET", f"/studies/{cine.StudyInstanceUID}/export?deidentify=true")[0] == 501
     api.call("DELETE", f"/studies/{cine.StudyInstanceUID}")
     report = api.request("POST", "/import", data=export.content).json()
     assert (report["stored"], report["failed"], report["studies"]) == (1, [], [cine.StudyInstanceUID])

@@ -1,6 +1,7 @@
 """What readers save, as versioned records that no edit overwrites unseen."""
 
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 
@@ -8,7 +9,7 @@ from pydantic import BaseModel
 
 from storage.errors import ConflictError, NewerFormatError, NotFoundError
 from storage.index.database import Index, Transaction
-from storage.index.records import Record
+from storage.index.records import HOLD, Record
 
 T = TypeVar("T", bound=BaseModel)
 FORMAT = 1
@@ -28,7 +29,7 @@ class Documents(Generic[T]):
         with self._index.read() as index:
             return self._loaded(self._existing(index, study, document_id))
 
-    def insert(self, study: str, body: dict[str, Any], document_id: str | None) -> T:
+    def insert(self, study: str, body: dict[str, Any], document_id: str | None, *, hold: bool = True) -> T:
         """Adding the same thing under the same id again changes nothing, so a lost reply can be retried."""
         body = body | {"format": FORMAT}
         with self._index.write() as index:
@@ -37,7 +38,7 @@ class Documents(Generic[T]):
             record = index.records.get(self._kind, document_id) if document_id else None
             if record and (record.study_uid, record.body) != (study, body):
                 raise ConflictError(f"there is already another {self._kind} with the id {document_id}")
-            self._hold(index, study)
+            self._hold(index, study if hold else "")
             return self._loaded(
                 record or index.records.add(self._kind, document_id or uuid.uuid4().hex, body, study)
             )
@@ -58,6 +59,27 @@ class Documents(Generic[T]):
             index.records.remove(self._kind, document_id)
             if not index.records.find(self._kind, study, limit=1):
                 self._release(index, study)
+
+    def mark_reported(self, index: Transaction, study: str, reported: Sequence[T]) -> None:
+        """Lets retention drop them, unless they changed while their report was being written."""
+        if self._own(index, study) == list(reported):
+            self._release(index, study)
+
+    def restore(self, index: Transaction, study: str, reported: Sequence[T]) -> None:
+        """Takes a report's list in place of ours. If ours has unreported edits, it only adds to it."""
+        bodies = {one["id"]: one for one in (item.model_dump(mode="json") for item in reported)}
+        if index.records.get(HOLD, f"{self._kind} {study}") is None:
+            for old in self._own(index, study):
+                if (old_id := old.model_dump()["id"]) not in bodies:
+                    index.records.remove(self._kind, old_id)
+                else:
+                    index.records.replace(self._kind, old_id, _body_of(bodies[old_id]))
+        for document_id, body in bodies.items():
+            if index.records.get(self._kind, document_id) is None:
+                index.records.add(self._kind, document_id, _body_of(body), study)
+
+    def _own(self, index: Transaction, study: str) -> list[T]:
+        return self._find(index, study)
 
     def _find(self, index: Transaction, study: str, limit: int | None = None, offset: int = 0) -> list[T]:
         return [self._loaded(record) for record in index.records.find(self._kind, study, limit, offset)]
@@ -89,3 +111,8 @@ class Documents(Generic[T]):
         body |= {"id": record.id, "revision": record.revision}
         body |= {"created_at": datetime.fromtimestamp(record.created_at, UTC)}
         return self._model.model_validate(body | ({"study": record.study_uid} if record.study_uid else {}))
+
+
+def _body_of(document: dict[str, Any]) -> dict[str, Any]:
+    added = ("id", "revision", "created_at", "study")
+    return {name: value for name, value in document.items() if name not in added} | {"format": FORMAT}

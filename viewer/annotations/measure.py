@@ -59,6 +59,8 @@ def source_image(mark: Mark, volume: Volume) -> SourceImage | None:
             frame=frame.index + 1 if frame.image.frame_count > 1 else None,
             pixels=tuple(map(tuple, pixels.tolist())),
         )
+    if volume.kind == "stack" and on_slice:
+        raise InvalidInputError("part of the mark lies outside the image; keep all of it inside")
     if volume.kind == "stack" or not volume.frame_of_reference:
         raise InvalidInputError(
             f"{volume.id} is a 2D image or has no frame of reference, so all points must lie on one frame"

@@ -34,7 +34,7 @@ class Data(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def _plain_text(text: str) -> str:
+def plain_text(text: str) -> str:
     if any(unicodedata.category(letter) in ("Cc", "Cs") and letter not in "\r\n\t" for letter in text):
         raise ValueError("text cannot hold control characters")
     return text.strip()
@@ -43,15 +43,26 @@ def _plain_text(text: str) -> str:
 Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
 Point = tuple[Coordinate, Coordinate, Coordinate]
 Color = Annotated[str, Field(pattern=r"^#[0-9a-fA-F]{6}$")]
-Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_plain_text)]
+Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(plain_text)]
 
 
 class Stored(Data):
     """What the index adds to anything that a reader saves."""
 
-    id: str
+    id: str = Field(pattern="^[0-9a-f]{32}$")
     revision: int = Field(description="Send it back with a change, so that no newer edit is overwritten.")
     created_at: datetime
+
+
+_CodeText = Annotated[str, Field(min_length=1, pattern=r"^[^\\\x00-\x1f]+$")]
+
+
+class Coded(Data):
+    """A concept from a coding scheme, such as `27925004`, `SCT`, `Nodule`."""
+
+    value: Annotated[_CodeText, Field(max_length=64)]
+    scheme: Annotated[_CodeText, Field(max_length=16)]
+    meaning: Annotated[_CodeText, Field(max_length=64)]
 
 
 class Mark(Data):
@@ -64,6 +75,8 @@ class Mark(Data):
     points: tuple[Point, ...] = Field(max_length=MAX_POINTS, description=_POINTS_MEANING)
     text: Text = ""
     color: Color = "#ffd23f"
+    finding: Coded | None = None
+    site: Coded | None = None
     hidden: bool = Field(False, description="Left out of pictures, but not out of reports.")
     frame: int | None = Field(None, ge=0, description="On a stack, which frame. By default the nearest.")
 
@@ -78,7 +91,7 @@ class Mark(Data):
             raise ValueError(f"a {self.kind} takes {needed or 'at least 3'} in `points`, not {count}")
         if self.kind == "angle" and self.points[1] in self.points[::2]:
             raise ValueError("each arm of an angle needs some length")
-        if self.kind in _REGIONS:
+        if self.kind in (*_REGIONS, "bidirectional"):
             Region.of(self.kind, self.points)
         return self
 
@@ -108,9 +121,13 @@ class SourceImage(Data):
 class Annotation(Mark, Stored):
     study: str
     series: str
+    measured_on: str = Field(description="The series' description, and the phase if it has several.")
     frame_of_reference: str
     image: SourceImage | None
     measurements: tuple[Measurement, ...]
+    source: str | None = Field(
+        None, description="The stored document that it was read from, until it is edited."
+    )
 
     @property
     def caption(self) -> list[str]:

@@ -28,10 +28,12 @@ class Annotations(Documents[Annotation]):
     def replace(self, study: str, annotation_id: str, mark: Mark, revision: int) -> Annotation:
         return self.update(study, annotation_id, self._body(study, mark), revision)
 
-    def mark_reported(self, index: Transaction, study: str, reported: Sequence[Annotation]) -> None:
-        """Lets retention drop the annotations, unless they changed while their report was being written."""
-        if self._find(index, study) == list(reported):
-            self._release(index, study)
+    def adopt(self, study: str, mark: Mark, annotation_id: str, source: str) -> Annotation:
+        """Another system's mark. It exists elsewhere, so it does not keep the study from retention."""
+        return self.insert(study, self._body(study, mark) | {"source": source}, annotation_id, hold=False)
+
+    def _own(self, index: Transaction, study: str) -> list[Annotation]:
+        return [one for one in super()._own(index, study) if not one.source]
 
     def _body(self, study: str, mark: Mark) -> dict[str, Any]:
         self._volumes.archive.study(study)
@@ -46,6 +48,10 @@ class Annotations(Documents[Annotation]):
         return mark.model_dump(mode="json", include=set(Mark.model_fields)) | {
             "frame": volume.first_frame if volume.kind == "stack" else None,
             "series": volume.series.uid,
+            "measured_on": ", ".join(
+                filter(None, (volume.series.description or volume.series.modality, volume.label))
+            )
+            or "a series",
             "frame_of_reference": volume.frame_of_reference,
             "image": image and image.model_dump(mode="json"),
             "measurements": [value.model_dump(mode="json") for value in measured],

@@ -11,6 +11,8 @@ from viewer.api.resources import (
     dicomweb,
     dicomweb_pictures,
     dicomweb_volumes,
+    documents,
+    exports,
     health,
     housekeeping,
     jobs,
@@ -37,6 +39,8 @@ def get_openapi() -> web.Response:
 
 
 _RESOURCES = (
+    documents,
+    exports,
     health,
     pages,
     session,

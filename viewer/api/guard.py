@@ -72,7 +72,8 @@ def require_role(request: web.Request, needed: Role) -> None:
 
 
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
     response.headers.setdefault("Cache-Control", "no-store")
     response.headers["Server"] = "Voxport"
     if _is_listed(request.app[SERVICES].http, origin := request.headers.get("Origin")):

@@ -16,6 +16,9 @@ from viewer.api.settings import HttpSettings
 from viewer.api.tokens import Tokens
 from viewer.render.renderer import Renderer
 from viewer.render.settings import RenderSettings
+from viewer.results.exports.written import Written
+from viewer.results.findings import Findings
+from viewer.results.reading.library import Library
 from viewer.scene.resolve import Resolver
 from viewer.scene.saved import SavedViews
 from viewer.volume.catalog import Volumes
@@ -60,6 +63,7 @@ class Services:
         self.renderer = Renderer(self.volumes, render)
         self.annotations = Annotations(self.volumes, self.values)
         self.saved = SavedViews(self.volumes)
+        self.library = Library(self.volumes, self.annotations, self.saved)
         self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
         self.uploads = Lane("upload", 32)
 
@@ -68,7 +72,13 @@ class Services:
         # highdicom and its code tables take most of a second to import, so start-up does not wait for them.
         from viewer.results.saving import Results
 
-        return Results(self.archive, self.annotations, self.resolver, self.renderer)
+        return Results(self.volumes, self.annotations, self.saved, self.resolver, self.renderer)
+
+    def written(self, study: str) -> Written:
+        self.archive.study(study)
+        self.library.take_in(study)
+        findings = Findings.of(study, self.annotations, self.saved)
+        return Written(study, findings, self.volumes, self.resolver, self.renderer)
 
     def close(self) -> None:
         for lane in (self.flat, self.deep, self.network, self.uploads):

@@ -16,6 +16,7 @@ from viewer.cli.commands import (
     jobs,
     peers,
     pictures,
+    report,
     serve,
     tokens,
 )
@@ -26,7 +27,7 @@ from viewer.cli.terminal import say
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (serve, demo, pictures, files, peers, housekeeping, doctor):
+for commands in (serve, demo, pictures, report, files, peers, housekeeping, doctor):
     app.add_typer(commands.app)
 for name, group in (("jobs", jobs), ("conflicts", conflicts), ("token", tokens)):
     app.add_typer(group.app, name=name)

@@ -14,6 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from storage.errors import InvalidInputError
 from viewer.cli.logs import configure_logging
 from viewer.cli.settings import Settings, load_settings
 
@@ -24,6 +25,7 @@ Config = Annotated[
 DataFolder = Annotated[Path | None, typer.Option("--data", metavar="FOLDER", help="Overrides `data`.")]
 DicomPort = Annotated[int | None, typer.Option(help="Overrides `dicom.port`. 0 takes a free one.")]
 HttpPort = Annotated[int | None, typer.Option(help="Overrides `http.port`. 0 takes a free one.")]
+Deidentify = Annotated[bool, typer.Option("--deidentify", help="By the PS3.15 Basic Profile.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -87,3 +89,10 @@ def stop_signal() -> threading.Event:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: stopped.set())
     return stopped
+
+
+def write_file(path: Path, data: bytes) -> None:
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        raise InvalidInputError(f"cannot write {path}: {error.strerror}") from error

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFilter
 
 from viewer.render.fonts import runs
 from viewer.render.request import Pixels
@@ -17,7 +17,10 @@ _SHADOW = "#000000"
 def paint(pixels: Pixels, shapes: Sequence[Shape]) -> Pixels:
     """The picture as RGB, with the shapes over it."""
     image = Image.fromarray(pixels).convert("RGB")
-    if shapes:
+    for shape in shapes:
+        if isinstance(shape, Line) and shape.width:
+            _brush(image, shape, shape.width)
+    if shapes := [shape for shape in shapes if not (isinstance(shape, Line) and shape.width)]:
         # Pillow does not smooth lines, so draw them larger and shrink.
         zoom = 3 if image.width * image.height <= 2 << 20 else 1
         sheet = Image.new("RGBA", (image.width * zoom, image.height * zoom))
@@ -34,7 +37,7 @@ def paint(pixels: Pixels, shapes: Sequence[Shape]) -> Pixels:
         image.paste(sheet, mask=sheet)
         for shape in shapes:
             if isinstance(shape, Label):
-                _write(image, shape)
+                write_label(image, shape)
     return np.asarray(image)
 
 
@@ -51,7 +54,24 @@ def _strokes(line: Line, zoom: int, dash: float, reach: int) -> Iterator[tuple[P
             yield (x0, y0), (x1, y1)
 
 
-def _write(image: Image.Image, label: Label) -> None:
+def _brush(image: Image.Image, stroke: Line, width: float) -> None:
+    points, margin = np.array(stroke.points), width + 3 * stroke.blur
+    left, top = np.maximum(points.min(axis=0) - margin, 0).astype(int).tolist()
+    right, bottom = np.minimum(points.max(axis=0) + margin + 1, image.size).astype(int).tolist()
+    if left < right and top < bottom:
+        mask = Image.new("L", (2 * (right - left), 2 * (bottom - top)))
+        pen, path = ImageDraw.Draw(mask), [(x, y) for x, y in (2 * (points - (left, top))).tolist()]
+        pen.line(path, 255, round(2 * width))
+        for point in path:
+            pen.circle(point, width, 255)
+        image.paste(
+            stroke.color,
+            (left, top, right, bottom),
+            mask.reduce(2).filter(ImageFilter.GaussianBlur(stroke.blur)),
+        )
+
+
+def write_label(image: Image.Image, label: Label, *, outline: bool = True) -> None:
     pieces = list(runs(label.text, label.size))
     width = sum(font.getlength(text) for text, font in pieces)
     x, y = label.at[0] - width * {"start": 0, "middle": 0.5, "end": 1}[label.anchor], label.at[1]
@@ -59,6 +79,6 @@ def _write(image: Image.Image, label: Label) -> None:
         return
     x, pen = max(min(x, image.width - width - 2), 2), ImageDraw.Draw(image)
     for text, font in pieces:
-        place, outline = (x, y + label.size * 0.36), max(round(label.size / 12), 1)
-        pen.text(place, text, label.color, font, "ls", stroke_width=outline, stroke_fill=_SHADOW)
+        place, edge = (x, y + label.size * 0.36), max(round(label.size / 12), 1) * outline
+        pen.text(place, text, label.color, font, "ls", stroke_width=edge, stroke_fill=_SHADOW)
         x += font.getlength(text)

@@ -71,6 +71,11 @@ class Renderer:
         assert picture.pixels is not None
         return replace(picture, pixels=paint(picture.pixels, shapes_for(resolved, annotations)))
 
+    def pixels(self, resolved: Resolved, annotations: Sequence[Annotation]) -> Pixels:
+        pixels = self.finished(resolved, annotations).pixels
+        assert pixels is not None
+        return pixels
+
     def pick(self, resolved: Resolved, pixel: tuple[float, float]) -> tuple[float, float, float] | None:
         """The point that is seen at some pixel coordinates, if any."""
         if resolved.scene.is_flat:

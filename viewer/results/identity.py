@@ -4,7 +4,7 @@ import copy
 from datetime import datetime
 from importlib.metadata import version
 
-from pydicom import Dataset
+from pydicom import Dataset, uid
 
 from storage.archive import Archive
 from storage.dicom.datasets import pydicom_errors
@@ -45,13 +45,28 @@ def read_identity(archive: Archive, instance: Instance) -> Dataset:
     return identity
 
 
+def new_instance(sop_class: str, modality: str, series_number: int) -> Dataset:
+    """In a series of its own."""
+    made = Dataset()
+    made.SOPClassUID, made.SOPInstanceUID, made.InstanceNumber = sop_class, uid.generate_uid(None), 1
+    made.Modality, made.SeriesInstanceUID, made.SeriesNumber = modality, uid.generate_uid(None), series_number
+    made.Manufacturer, made.Laterality = MANUFACTURER, ""
+    return made
+
+
 def stamp(result: Dataset, identity: Dataset, description: str, now: datetime) -> Dataset:
     result.SpecificCharacterSet = UTF_8
     result.update(copy.deepcopy(identity))
     result.SeriesDescription = description
     result.ManufacturerModelName, result.SoftwareVersions = MANUFACTURER, version("voxport")
     result.SeriesDate = result.ContentDate = result.InstanceCreationDate = f"{now:%Y%m%d}"
-    result.SeriesTime = result.ContentTime = result.InstanceCreationTime = f"{now:%H%M%S}"
+    result.SeriesTime = result.ContentTime = result.InstanceCreationTime = f"{now:%H%M%S.%f}"
+    if result.Modality == "PR":
+        result.PresentationCreationDate, result.PresentationCreationTime = (
+            result.ContentDate,
+            result.ContentTime,
+        )
+        del result.ContentDate, result.ContentTime
     # highdicom names itself here, with a purpose code that validators do not know.
     result.pop("ContributingEquipmentSequence", None)
     return result
@@ -63,5 +78,6 @@ def reference(study: str, series: str, sop_class: str, sop_instance: str) -> Dat
     for keyword in _ALWAYS:
         setattr(stub, keyword, "")
     stub.StudyInstanceUID, stub.SeriesInstanceUID = study, series
+    stub.Rows = stub.Columns = 1  # By these it tells an image from any other object.
     stub.SOPClassUID, stub.SOPInstanceUID = sop_class, sop_instance
     return stub

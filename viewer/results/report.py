@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from highdicom import sr
@@ -13,7 +14,9 @@ from pydicom.valuerep import format_number_as_ds
 
 from storage.dicom.part10 import IMPLEMENTATION_UID
 from viewer.annotations.model import Annotation, Measurement, SourceImage
+from viewer.results.findings import Findings
 from viewer.results.identity import MANUFACTURER
+from viewer.results.request import FINDINGS_CODE, ResultsRequest
 from viewer.volume.grid import Floats
 
 SERIES_NUMBER = 9001
@@ -30,6 +33,7 @@ _UNITS = {
     "counts": Code("{counts}", "UCUM", "counts"),
     "Gy": Code("Gy", "UCUM", "Gy"),
 }
+_MEASURED_ON = Code("MEASURED_ON", FINDINGS_CODE[1], "Measured on")
 _ARBITRARY = Code("[arb'U]", "UCUM", "arbitrary unit")
 _NAMES = {
     "length": Code("410668003", "SCT", "Length"),
@@ -43,28 +47,48 @@ _NAMES = {
     "maximum": Code("56851009", "SCT", "Maximum"),
 }
 # OHIF recognises a mark that it can edit by this identifier.
-_TRACKING = {"length": "Cornerstone3DTools@^0.1.0:Length"}
+_TRACKING = {
+    "length": "Cornerstone3DTools@^0.1.0:Length",
+    "ellipse": "Cornerstone3DTools@^0.1.0:EllipticalROI",
+}
 
 
 def build_report(
-    annotations: Sequence[Annotation],
+    findings: Findings,
+    request: ResultsRequest,
     evidence: Sequence[Dataset],
     captures: Sequence[Dataset],
     previous: Dataset | None,
 ) -> Dataset:
+    annotations = findings.annotations
     groups = [_group(annotation) for annotation in annotations] or [_views_only(captures)]
     device = sr.DeviceObserverIdentifyingAttributes(IMPLEMENTATION_UID, name=MANUFACTURER)
+    # One part alone would be taken for a name in the retired form.
+    author = request.author.strip() and request.author.strip() + "^" * ("^" not in request.author)
+    person = (
+        sr.ObserverContext(codes.DCM.Person, sr.PersonObserverIdentifyingAttributes(author))
+        if author
+        else None
+    )
     content = sr.MeasurementReport(
-        observation_context=sr.ObservationContext(
-            observer_device_context=sr.ObserverContext(codes.DCM.Device, device)
-        ),
+        observation_context=sr.ObservationContext(person, sr.ObserverContext(codes.DCM.Device, device)),
         procedure_reported=Code("363679005", "SCT", "Imaging procedure"),
         imaging_measurements=groups,
         title=codes.DCM.ImagingMeasurementReport,
     )
+    if findings.text:
+        section = sr.ContainerContentItem(
+            Code("C0034375", "UMLS", "Qualitative Evaluations"), relationship_type="CONTAINS"
+        )
+        section.ContentSequence = sr.ContentSequence([_text(codes.DCM.Finding, findings.text)])
+        content[0].ContentSequence.append(section)
+    # As content, since a PACS may strip private tags.
+    content[0].ContentSequence.append(_text(Code(*FINDINGS_CODE), findings.model_dump_json()))
     # The plainer class where it will do, since more systems accept it.
     kind = sr.ComprehensiveSR if all(annotation.image for annotation in annotations) else sr.Comprehensive3DSR
-    return kind(
+    # highdicom copies and walks the tree four times, which doubles a large save. It gets just the root.
+    items, content[0].ContentSequence = content[0].ContentSequence, sr.ContentSequence([])
+    report = kind(
         evidence=[*evidence, *captures],
         content=content[0],
         series_instance_uid=uid.generate_uid(None),
@@ -72,20 +96,47 @@ def build_report(
         sop_instance_uid=uid.generate_uid(None),
         instance_number=1,
         manufacturer=MANUFACTURER,
-        is_complete=True,
+        is_complete=request.status == "final",
+        is_final=request.status == "final",
         previous_versions=[previous] if previous else None,
     )
+    report.ContentSequence = items
+    report.CodingSchemeIdentificationSequence = [scheme := Dataset()]
+    scheme.CodingSchemeDesignator, scheme.CodingSchemeName = FINDINGS_CODE[1], MANUFACTURER
+    return report
+
+
+def _text(name: Code, text: str) -> sr.TextContentItem:
+    return sr.TextContentItem(
+        name, text.replace("\t", " "), "CONTAINS"
+    )  # It may hold line breaks, but no tab.
+
+
+def _codes(annotation: Annotation) -> dict[str, Any]:
+    finding, site = (
+        one and Code(one.value, one.scheme, one.meaning) for one in (annotation.finding, annotation.site)
+    )
+    return {"finding_type": finding, "finding_sites": [sr.FindingSite(site)] if site else None}
 
 
 def _group(annotation: Annotation) -> sr.MeasurementsAndQualitativeEvaluations:
     # The UID follows from the annotation's id, so that each report tracks it as the same finding.
     name = _TRACKING.get(annotation.kind, f"Voxport {annotation.kind}")
+    if annotation.kind == "ellipse" and not (
+        annotation.image and np.ptp(coordinates(annotation)[:2, 0]) < 1e-3
+    ):
+        name = (
+            "Voxport ellipse"  # OHIF 3.12 takes the major axis for upright, and measures any other wrongly.
+        )
     tracking = sr.TrackingIdentifier(f"2.25.{uuid.UUID(annotation.id).int}", name)
     is_lines = annotation.kind in ("length", "angle", "bidirectional")
     group = _lines(annotation, tracking) if is_lines else _region(annotation, tracking)
+    if not annotation.image:  # Coordinates in space do not say which series, or which phase, was measured.
+        series = sr.UIDRefContentItem(codes.DCM.SeriesInstanceUID, annotation.series, "HAS OBS CONTEXT")
+        group[0].ContentSequence.append(series)
+        group[0].ContentSequence.append(_text(_MEASURED_ON, annotation.measured_on))
     if annotation.text:
-        text = annotation.text.replace("\t", " ")  # A Text Value may hold line breaks, but no tab.
-        group[0].ContentSequence.append(sr.TextContentItem(codes.DCM.Comment, text, "CONTAINS"))
+        group[0].ContentSequence.append(_text(codes.DCM.Comment, annotation.text))
     return group
 
 
@@ -93,7 +144,7 @@ def _lines(
     annotation: Annotation, tracking: sr.TrackingIdentifier
 ) -> sr.MeasurementsAndQualitativeEvaluations:
     image, measurements = annotation.image, []
-    parts = np.split(_coordinates(annotation), len(annotation.measurements))
+    parts = np.split(coordinates(annotation), len(annotation.measurements))
     for measured, part in zip(annotation.measurements, parts, strict=True):
         place = (
             sr.CoordinatesForMeasurement("POLYLINE", part, _source(image))
@@ -101,19 +152,26 @@ def _lines(
             else sr.CoordinatesForMeasurement3D("POLYLINE", part, annotation.frame_of_reference)
         )
         measurements.append(_number(measured, [place]))
-    return sr.MeasurementsAndQualitativeEvaluations(tracking, measurements=measurements)
+    return sr.MeasurementsAndQualitativeEvaluations(tracking, measurements=measurements, **_codes(annotation))
 
 
 def _region(
     annotation: Annotation, tracking: sr.TrackingIdentifier
 ) -> sr.MeasurementsAndQualitativeEvaluations:
-    image, points = annotation.image, _coordinates(annotation)
+    image, points = annotation.image, coordinates(annotation)
     if annotation.kind in ("point", "arrow"):
         shape, points = "POINT", points[:1]
     elif annotation.kind == "ellipse":
         shape = "ELLIPSE"
     else:
         shape, points = "POLYLINE" if image else "POLYGON", np.vstack([points, points[:1]])
+    if image and shape == "ELLIPSE":  # OHIF looks for the geometry under the first number.
+        area, *values = annotation.measurements
+        numbers = [
+            _number(area, [sr.CoordinatesForMeasurement(shape, points, _source(image))]),
+            *map(_number, values),
+        ]
+        return sr.MeasurementsAndQualitativeEvaluations(tracking, measurements=numbers, **_codes(annotation))
     region = (
         sr.ImageRegion(shape, points, _source(image))
         if image
@@ -121,11 +179,11 @@ def _region(
     )
     measurements = [_number(measured) for measured in annotation.measurements]
     return sr.PlanarROIMeasurementsAndQualitativeEvaluations(  # type: ignore[return-value]
-        tracking, referenced_region=region, measurements=measurements or None
+        tracking, referenced_region=region, measurements=measurements or None, **_codes(annotation)
     )
 
 
-def _coordinates(annotation: Annotation) -> Floats:
+def coordinates(annotation: Annotation) -> Floats:
     """In its image's pixels if it has one. Of two axes, the longer comes first (PS3.3 C.18.6.1.2)."""
     region, points = annotation.region, annotation.points
     found = np.array(annotation.image.pixels if annotation.image else region.points if region else points)
@@ -149,7 +207,7 @@ def _views_only(captures: Sequence[Dataset]) -> sr.MeasurementsAndQualitativeEva
         sr.SourceImageForMeasurementGroup(image.SOPClassUID, image.SOPInstanceUID) for image in captures
     ]
     tracking = sr.TrackingIdentifier(uid.generate_uid(None), "No annotations")
-    return sr.MeasurementsAndQualitativeEvaluations(tracking, source_images=images)
+    return sr.MeasurementsAndQualitativeEvaluations(tracking, source_images=images or None)
 
 
 def _source(image: SourceImage) -> sr.SourceImageForRegion:

@@ -1,86 +1,193 @@
-"""One save: a report and its captures, filed in the study and queued for a peer in one transaction."""
+"""One save: a report and what goes with it, filed in the study and queued for a peer in one transaction."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
 from pydicom import Dataset, uid
 
+from dicom_node.settings import ResultFormat
 from dicom_node.transfers.send import queue_send
 from storage.archive import RESULTS, Archive
+from storage.archive.deidentifying import remember_clean_pixels
 from storage.dicom.datasets import encode_file
 from storage.errors import ConflictError, InvalidInputError
 from storage.index.catalog import Instance
-from storage.index.jobs import Job
 from viewer.annotations.model import Annotation
 from viewer.annotations.store import Annotations
+from viewer.render.painting import paint
 from viewer.render.renderer import Renderer
-from viewer.results.capture import build_capture
+from viewer.results.capture import build_capture, build_pdf
+from viewer.results.exports.written import Written
+from viewer.results.findings import Findings
 from viewer.results.identity import read_identity, reference, stamp
+from viewer.results.presentation import build_key_images, build_state
 from viewer.results.report import build_report
+from viewer.results.request import REPORTS, ResultsRequest
+from viewer.scene.layers import SliceLayer
 from viewer.scene.model import Scene
+from viewer.scene.movie import views_of
+from viewer.scene.overlay import shapes_for
+from viewer.scene.parts import Slice
 from viewer.scene.resolve import Resolved, Resolver
+from viewer.scene.saved import SavedViews
+from viewer.volume.catalog import Volumes
+from viewer.volume.model import Frame
 
-_REPORTS = "report"
+_REQUESTS = "results-request"
+_DESCRIPTIONS = {"SR": "measurements", "OT": "views", "PR": "marks", "KO": "key images", "DOC": "report"}
 
 
 @dataclass(frozen=True)
 class Saved:
     instances: list[Instance]
-    """The report, then the captures."""
-    job: Job | None
+    """The report, then the captures, then the rest."""
+    job: str | None
 
 
 @dataclass(frozen=True)
 class Results:
-    archive: Archive
+    volumes: Volumes
     annotations: Annotations
+    saved: SavedViews
     resolver: Resolver
     renderer: Renderer
 
-    def save(self, study: str, scenes: Sequence[Scene], peer: str | None) -> Saved:
-        instances = self.archive.instances_of(study)
-        annotations, views = self.annotations.of_study(study), [self._view(study, scene) for scene in scenes]
-        previous = self._previous_report(study)
-        if not (annotations or views or previous):
-            raise InvalidInputError(
-                "there is nothing to save: add an annotation, or give a scene in `captures`"
-            )
-        sources = _sources(instances, annotations, views)
-        identity, now = read_identity(self.archive, sources[0]), datetime.now()
-        series_uid = uid.generate_uid(None)
-        captures = []
-        for number, view in enumerate(views, 1):
-            pixels = self.renderer.finished(view, annotations).pixels
-            assert pixels is not None
-            captures.append(
-                stamp(build_capture(pixels, view, series_uid, number), identity, "Voxport views", now)
-            )
-        report = build_report(
-            annotations, list(map(_reference, sources)), captures, _reference(previous) if previous else None
-        )
-        return self._file(
-            study, annotations, [stamp(report, identity, "Voxport measurements", now), *captures], peer
-        )
+    @property
+    def archive(self) -> Archive:
+        return self.volumes.archive
 
-    def _view(self, study: str, scene: Scene) -> Resolved:
-        overlay = scene.overlay.model_copy(update={"annotations": True})
-        view = self.resolver.resolve(scene.model_copy(update={"overlay": overlay}))
-        for volume in view.volumes:
+    def save(self, study: str, request: ResultsRequest, formats: Collection[ResultFormat]) -> Saved:
+        instances = self.archive.instances_of(study)
+        if earlier := self._earlier(study, request):
+            return earlier
+        findings, previous = Findings.of(study, self.annotations, self.saved), self._previous_report(study)
+        reels = self._reels(study, request)
+        sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels])
+        clean: dict[str, bytes] = {}
+        captures = list(self._captures(reels, findings, clean)) if "sc" in formats else []
+        results = list(captures)
+        if "sr" in formats and (captures or previous or not findings.is_empty):
+            evidence, replaced = list(map(_reference, sources)), _reference(previous) if previous else None
+            for capture in captures:
+                capture.StudyInstanceUID = study
+            results.insert(0, build_report(findings, request, evidence, captures, replaced))
+        results += self._on_images(findings.annotations, [views[0] for views, _ in reels], formats)
+        if "pdf" in formats and not findings.is_empty:
+            results.append(
+                build_pdf(Written(study, findings, self.volumes, self.resolver, self.renderer).pdf())
+            )
+        if not results:
+            raise InvalidInputError(
+                "there is nothing to save in these formats: add an annotation, or give a scene in `captures`"
+            )
+        identity, now = read_identity(self.archive, sources[0]), datetime.now()
+        series: dict[int, list[str]] = defaultdict(list)
+        for result in results:
+            series[result.SeriesNumber].append(result.SeriesInstanceUID)
+            result.SeriesInstanceUID, result.InstanceNumber = (
+                series[result.SeriesNumber][0],
+                len(series[result.SeriesNumber]),
+            )
+            stamp(result, identity, f"Voxport {_DESCRIPTIONS[result.Modality]}", now)
+        return self._file(study, request, findings, results, clean)
+
+    def _reels(self, study: str, request: ResultsRequest) -> list[tuple[list[Resolved], float | None]]:
+        """The views of each capture, and of each movie with its rate."""
+        reels: list[tuple[list[Resolved], float | None]] = [
+            ([self.resolver.resolve(_annotated(scene))], None) for scene in request.captures
+        ]
+        for movie in request.movies:
+            marked = movie.model_copy(
+                update={"scene": _annotated(movie.scene), "through": tuple(map(_annotated, movie.through))}
+            )
+            reels.append((views_of(marked, self.resolver, self.volumes), movie.rate))
+        for volume in (volume for views, _ in reels for view in views for volume in view.volumes):
             if volume.series.study_uid != study:
                 raise InvalidInputError(
                     f"volume {volume.id} belongs to another study, so it cannot be captured here"
                 )
-        return view
+        return reels
+
+    def _captures(
+        self,
+        reels: Sequence[tuple[list[Resolved], float | None]],
+        findings: Findings,
+        clean: dict[str, bytes],
+    ) -> Iterator[Dataset]:
+        """Also notes in `clean` how each would differ without the readers' words and strokes."""
+        wordless, views_series = (
+            [mark.model_copy(update={"text": ""}) for mark in findings.annotations],
+            uid.generate_uid(None),
+        )
+        movies_series = uid.generate_uid(None)
+        for views, rate in reels:
+            shown, differences = [], []
+            for view in views:
+                bare = self.renderer.render(view).pixels
+                assert bare is not None
+                shapes, plain = (
+                    shapes_for(view, findings.annotations),
+                    shapes_for(view, wordless, strokes=False),
+                )
+                shown.append(paint(bare, shapes))
+                differences.append(
+                    (shown[-1] ^ (shown[-1] if plain == shapes else paint(bare, plain))).tobytes()
+                )
+            capture = build_capture(np.stack(shown) if rate else shown[0], views[0], rate)
+            capture.SeriesInstanceUID = movies_series if rate else views_series
+            clean[capture.SOPInstanceUID] = b"".join(differences)
+            yield capture
+
+    def _on_images(
+        self, marks: Sequence[Annotation], views: Sequence[Resolved], formats: Collection[str]
+    ) -> list[Dataset]:
+        """Presentation states and key images, for the marks that lie on acquired slices."""
+        by_frame: dict[Frame, list[Annotation]] = defaultdict(list)
+        for mark in marks if "gsps" in formats or "kos" in formats else ():
+            if mark.image:
+                place = (mark.image.instance, (mark.image.frame or 1) - 1)
+                frames = self.volumes.get(mark.volume).frames
+                by_frame[next(one for one in frames if (one.instance.uid, one.index) == place)].append(mark)
+        results = []
+        for frame, members in by_frame.items() if "gsps" in formats else ():
+            if not (frame.is_color or frame.image.modality_lut):
+                volume = self.volumes.get(members[0].volume)
+                captured = (view.parts[0] for view in views if view.volumes[0].id == volume.id)
+                tone = next((part.tone for part in captured if isinstance(part, Slice)), None)
+                window = (tone or self.resolver.tone(volume, SliceLayer(volume=volume.id))).window
+                results.append(build_state(frame, members, window))
+        if by_frame and "kos" in formats:
+            results.append(
+                build_key_images(
+                    [_reference(one) for one in {f.instance.uid: f.instance for f in by_frame}.values()]
+                )
+            )
+        return results
+
+    def _earlier(self, study: str, request: ResultsRequest) -> Saved | None:
+        with self.archive.index.read() as index:
+            record = index.records.get(_REQUESTS, f"{request.id} {study}") if request.id else None
+            if record is None:
+                return None
+            found = {one.uid: one for one in index.catalog.instances(record.body["instances"])}
+        return Saved([found[one] for one in record.body["instances"] if one in found], record.body["job"])
 
     def _previous_report(self, study: str) -> Instance | None:
         with self.archive.index.read() as index:
-            newest_first = (record.id for record in reversed(index.records.find(_REPORTS, study)))
-            return next(index.catalog.instances(newest_first), None)
+            newest_first = (record.id for record in reversed(index.records.find(REPORTS, study)))
+            return next((one for report in newest_first for one in index.catalog.instances([report])), None)
 
     def _file(
-        self, study: str, annotations: list[Annotation], results: list[Dataset], peer: str | None
+        self,
+        study: str,
+        request: ResultsRequest,
+        findings: Findings,
+        results: list[Dataset],
+        clean: dict[str, bytes],
     ) -> Saved:
         with ExitStack() as stack:
             batch = [stack.enter_context(self.archive.receive()) for _ in results]
@@ -92,11 +199,27 @@ class Results:
                     raise ConflictError(
                         "the source images name another patient than their study; nothing was saved"
                     )
-                index.records.add(_REPORTS, instances[0].uid, {}, study)
-                self.annotations.mark_reported(index, study, annotations)
+                if request.id and index.records.get(_REQUESTS, f"{request.id} {study}"):
+                    raise ConflictError("this request has just been saved; repeat it to get its answer")
+                if results[0].Modality == "SR":
+                    index.records.add(REPORTS, instances[0].uid, {}, study)
+                    self.annotations.mark_reported(index, study, findings.annotations)
+                    self.saved.sketches.mark_reported(index, study, findings.sketches)
+                    self.saved.bookmarks.mark_reported(index, study, findings.bookmarks)
+                    self.saved.notes.mark_reported(index, study, findings.notes)
                 for instance in instances:
                     index.records.hold(study, instance.uid)
-                return Saved(instances, queue_send(index, peer, instances) if peer else None)
+                    if instance.uid in clean:
+                        remember_clean_pixels(index, instance, clean[instance.uid])
+                job = queue_send(index, request.send_to, instances).id if request.send_to else None
+                if request.id:
+                    answer = {"instances": [one.uid for one in instances], "job": job}
+                    index.records.add(_REQUESTS, f"{request.id} {study}", answer, study)
+                return Saved(instances, job)
+
+
+def _annotated(scene: Scene) -> Scene:
+    return scene.model_copy(update={"overlay": scene.overlay.model_copy(update={"annotations": True})})
 
 
 def _sources(

@@ -46,6 +46,9 @@ class Camera(Data):
     up: Direction | None = None
     center: Point | None = Field(None, description="By default the middle of the first volume.")
     height: Length | None = Field(None, description="The mm that the picture spans at `center`.")
+    snap: bool = Field(
+        False, description="Moves a slice that lies between two acquired ones onto the nearer."
+    )
     projection: Literal["orthographic", "perspective"] = "orthographic"
     field_of_view: float = Field(30, ge=1, le=150, description="Degrees, top to bottom, in perspective.")
     distance: Length | None = Field(
@@ -104,11 +107,24 @@ class Stereo(Data):
     parallax: float = Field(4, ge=-20, le=20, description="Degrees between the eyes. Negative swaps them.")
 
 
+class Brushed(Data):
+    color: Color
+    thickness: Length = Field(description="mm")
+    hardness: float = Field(1, ge=0, le=1, description="From a soft edge, 0, to a sharp one, 1.")
+
+
+class PlacedStroke(Brushed):
+    points: tuple[Point, ...] = Field(min_length=1)
+
+
 class Overlay(Data):
     annotations: bool = False
     orientation: bool = Field(False, description="Letters at the edges of a slice, or axes in 3D.")
     scale_bar: bool = False
     crosshair: Point | None = None
+    strokes: tuple[PlacedStroke, ...] = Field(
+        (), max_length=500, description="Of a sketch, drawn over the picture."
+    )
 
 
 class Scene(Data):

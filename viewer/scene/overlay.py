@@ -28,6 +28,9 @@ class Line(_Shape):
     shape: Literal["line"] = "line"
     points: tuple[Pixel, ...]
     dashed: bool = False
+    width: float | None = None
+    """Of a brush stroke, in pixels."""
+    blur: float = 0
 
 
 class Dot(_Shape):
@@ -54,20 +57,26 @@ def text_size(pose: Pose) -> float:
 
 
 def shapes_for(
-    resolved: Resolved, annotations: Sequence[Annotation], size: float | None = None
+    resolved: Resolved, annotations: Sequence[Annotation], size: float | None = None, *, strokes: bool = True
 ) -> list[Shape]:
     scene, pose, volume = resolved.scene, resolved.pose, resolved.volumes[0]
     size = size or text_size(pose)
     shapes: list[Shape] = []
+    for stroke in scene.overlay.strokes if strokes else ():
+        pixels, width = pose.project(stroke.points), min(stroke.thickness / pose.pixel, 400)
+        if np.isfinite(pixels).all():
+            blur = (1 - stroke.hardness) * width / 2.5
+            shapes.append(Line(points=tuple(map(_pixel, pixels)), color=stroke.color, width=width, blur=blur))
     if scene.overlay.crosshair:
         shapes += _crosshair(pose, scene.overlay.crosshair, size)
     if scene.overlay.orientation:
         shapes += _letters(pose, volume, size) if scene.is_flat else _axes(pose, size)
     if scene.overlay.scale_bar and pose.distance is None:
         shapes += _scale_bar(pose, volume.length_unit, size)
+    captions: list[Floats] = []
     for annotation in annotations if scene.overlay.annotations else ():
         if not annotation.hidden and any(annotation.lies_in(shown) for shown in resolved.volumes):
-            shapes += _annotation(resolved, annotation, size)
+            shapes += _annotation(resolved, annotation, size, captions)
     return shapes
 
 
@@ -134,7 +143,9 @@ def _crosshair(pose: Pose, point: ArrayLike, size: float) -> Iterator[Shape]:
         yield Line(points=tuple(map(_pixel, ends)), color=_CROSSHAIR, dashed=True)
 
 
-def _annotation(resolved: Resolved, annotation: Annotation, size: float) -> Iterator[Shape]:
+def _annotation(
+    resolved: Resolved, annotation: Annotation, size: float, captions: list[Floats]
+) -> Iterator[Shape]:
     pose = resolved.pose
     points, region = np.array(annotation.points), annotation.region
     pixels, depths = pose.project(points), pose.depth(points)
@@ -159,20 +170,31 @@ def _annotation(resolved: Resolved, annotation: Annotation, size: float) -> Iter
             yield Line(points=tuple(map(_pixel, line)), dashed=not near.all(), color=color, annotation=owner)
     for pixel in pixels[near] if not region and annotation.kind != "arrow" else ():
         yield Dot(at=_pixel(pixel), radius=size * 0.2, color=color, annotation=owner)
-    yield from _caption(resolved, annotation, pixels[1:] if annotation.kind == "arrow" else pixels, size)
+    yield from _caption(
+        resolved, annotation, pixels[1:] if annotation.kind == "arrow" else pixels, size, captions
+    )
 
 
-def _caption(resolved: Resolved, annotation: Annotation, pixels: Floats, size: float) -> Iterator[Shape]:
+def _caption(
+    resolved: Resolved, annotation: Annotation, pixels: Floats, size: float, captions: list[Floats]
+) -> Iterator[Shape]:
+    """`captions` are the boxes of those already placed, which this one joins."""
     pose, color, owner = resolved.pose, annotation.color, annotation.id
     # Its size holds in any series of this frame of reference, but its values are those of its own.
     is_own = any(volume.id == annotation.volume for volume in resolved.volumes)
     lines = annotation.caption if is_own else annotation.caption[:1]
+    if len(lines) > 1 and any(getattr(layer, "slab", None) for layer in resolved.scene.layers):
+        lines.append("in one slice, not the slab")
     # The text runs toward the middle of the picture, where there is room for it.
     leftward = pixels[:, 0].mean() > pose.size[0] * 0.6
     start = pixels[pixels[:, 0].argmin() if leftward else pixels[:, 0].argmax()]
     side, rise = -1 if leftward else 1, -1 if start[1] > 3 * size else 1
     elbow = start if annotation.kind == "arrow" else start + np.array([side * 1.2, rise * 1.4]) * size
-    if lines and annotation.kind != "arrow":
+    if lines:
+        elbow = _clear_of(
+            captions, elbow, side * 0.58 * size * max(map(len, lines)), 1.2 * size * len(lines), pose
+        )
+    if lines and (elbow != start).any():
         yield Line(
             points=(_pixel(start), _pixel(elbow)), dashed=len(pixels) > 1, color=color, annotation=owner
         )
@@ -181,6 +203,17 @@ def _caption(resolved: Resolved, annotation: Annotation, pixels: Floats, size: f
         yield Label(
             at=at, text=text, anchor="end" if leftward else "start", size=size, color=color, annotation=owner
         )
+
+
+def _clear_of(boxes: list[Floats], corner: Floats, width: float, height: float, pose: Pose) -> Floats:
+    """The nearest place above or below at which a caption covers no other, if there is one."""
+    shifts = np.outer([0, *np.outer(np.arange(1, 13), [1, -1]).ravel()], [0, height / 2 + 1])
+    lows = np.add(corner + shifts, (min(width, 0), 0))
+    highs, others = np.add(lows, (abs(width), height)), np.reshape(boxes, (-1, 1, 4))
+    covers = ((lows < others[..., 2:]) & (highs > others[..., :2])).all(axis=2).any(axis=0)
+    best = int((covers | (lows[:, 1] < 8) | (highs[:, 1] > pose.size[1])).argmin())
+    boxes.append(np.r_[lows[best], highs[best]])
+    return np.asarray(corner + shifts[best])
 
 
 def _half_thickness(resolved: Resolved) -> float:

@@ -87,8 +87,14 @@ def pose_for(scene: Scene, volume: Volume) -> Pose:
     center = np.array(camera.center, float) if camera.center else grid.center
     if volume.kind == "stack":
         center = center - grid.normal * ((center - grid.center) @ grid.normal)
-    elif not camera.center and scene.is_flat and abs(direction @ grid.normal) > 1 - 1e-9:
-        center = grid.middle  # An acquired slice, rather than a blend of two.
+    elif scene.is_flat and abs(direction @ grid.normal) > 1 - 1e-9:
+        slot = grid.to_grid(center)[2]
+        nearest = grid.nearest_slice(slot)
+        offset = grid.slots[nearest] - slot
+        if not camera.center:
+            center = grid.middle  # An acquired slice, rather than a blend of two.
+        elif camera.snap and abs(offset) <= grid.reach[nearest, int(offset < 0)] + 1e-9:
+            center = center + grid.normal * offset * grid.spacing[2]
     width, height = scene.size
     if scene.stereo and scene.stereo.mode == "side_by_side" and not scene.is_flat:
         width = max(width // 2, 1)

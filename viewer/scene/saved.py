@@ -1,15 +1,14 @@
-"""Views that readers save: sketches and bookmarks, which belong to a study, and presets, which do not."""
+"""What readers save beside marks: sketches, bookmarks and notes of a study, and presets for any."""
 
 from typing import Annotated, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import AfterValidator, Field, JsonValue, model_validator
 
 from storage.dicom.attributes import is_same_patient
 from storage.errors import InvalidInputError
 from viewer.annotations.documents import Documents
-from viewer.annotations.model import Color, Coordinate, Data, Stored, Text
-from viewer.scene.layers import Fraction
-from viewer.scene.model import Camera, Length, Scene
+from viewer.annotations.model import Coordinate, Data, Stored, Text, plain_text
+from viewer.scene.model import Brushed, Camera, Scene
 from viewer.volume.catalog import Volumes
 
 Name = Annotated[Text, Field(min_length=1, max_length=120)]
@@ -18,10 +17,7 @@ PageState = Annotated[
 ]
 
 
-class Stroke(Data):
-    color: Color
-    thickness: Length = Field(description="mm")
-    hardness: Fraction = Field(1, description="From a soft edge, 0, to a sharp one, 1.")
+class Stroke(Brushed):
     points: tuple[tuple[Coordinate, Coordinate], ...] = Field(
         min_length=1, description="mm right of and above the camera's centre, so that no window size matters."
     )
@@ -57,6 +53,18 @@ class PresetDraft(Data):
     page: PageState
 
 
+class NoteDraft(Data):
+    """A passage of the written report."""
+
+    text: Annotated[str, Field(max_length=100_000), AfterValidator(plain_text)] = Field(
+        description="`[words](#ID)` links words to a bookmark or an annotation."
+    )
+
+
+class Note(NoteDraft, Stored):
+    study: str
+
+
 class Sketch(SketchDraft, Stored):
     study: str
 
@@ -74,6 +82,7 @@ class SavedViews:
         self._volumes, index = volumes, volumes.archive.index
         self.sketches = Documents(index, "sketch", Sketch)
         self.bookmarks = Documents(index, "bookmark", Bookmark)
+        self.notes = Documents(index, "note", Note)
         self.presets = Documents(index, "preset", Preset)
 
     def sketch_body(self, study: str, draft: SketchDraft) -> dict[str, JsonValue]:

@@ -9,6 +9,7 @@ from viewer.volume.model import Frame
 
 _SPACING_SOURCES = {
     "detector": "Lengths are at the detector, from imager spacing: anatomy appears magnified.",
+    "some_regions": "Lengths hold only in the ultrasound picture itself, not on a trace or spectrum.",
     "scanned": "Lengths are on the scanned film or paper, not in the patient.",
 }
 

@@ -51,6 +51,10 @@
  * @property {string} id
  * @property {number} [revision]
  * @property {boolean} hidden
+ * @property {Coded | null} [finding]
+ * @property {Coded | null} [site]
+ * @property {string | null} [source]
+ * @property {string} [measured_on]
  * @property {string} kind
  * @property {string} volume
  * @property {Vector[]} points
@@ -65,6 +69,7 @@
  * @property {string} id
  * @property {string} kind
  * @property {string} peer
+ * @property {string | null} follows
  * @property {"queued" | "running" | "done" | "failed" | "cancelled"} state
  * @property {{total: number, done: number}} progress
  * @property {string | null} reason
@@ -76,6 +81,7 @@
  *   | {shape: "label", color: string, at: number[], text: string, anchor: string, size: number})} Shape
  */
 
+/** @typedef {{value: string, scheme: string, meaning: string}} Coded */
 /** @typedef {{direction: Vector, up: Vector}} Facing */
 /** @typedef {Facing & {center: Vector, right: Vector, height: number, distance: number | null}} Camera */
 /** @typedef {{value: number, color: string, opacity: number}} TransferPoint */

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from tests.support.images import ball, cube_scan, image, new_uid, pet
 from tests.support.pictures import rotation
 from viewer.annotations.regions import Region
+from viewer.scene.model import Scene
+from viewer.scene.overlay import shapes_for
 
 NOISE = np.random.default_rng(2).integers(0, 2000, (12, 20, 30)).astype(np.int16)
 
@@ -108,3 +110,21 @@ def test_a_repeated_request_adds_nothing_and_a_stale_one_changes_nothing(api):
     assert api.problem("PUT", one, mark | {"text": "stale", "revision": 1})[0] == 409
     assert api.problem("DELETE", f"{one}?revision=1")[0] == 409
     assert api.call("GET", one)["text"] == "new"
+
+
+def captions(api, volume, **layer):
+    services = api.running.services
+    scene = Scene(layers=[{"volume": volume["id"], "mode": "slice", **layer}], overlay={"annotations": True})
+    shapes = shapes_for(services.resolver.resolve(scene), services.annotations.of_study(volume["study"]))
+    return [shape for shape in shapes if shape.shape == "label"]
+
+
+def test_captions_keep_clear_of_each_other_and_say_what_they_did_not_measure(api):
+    volume = api.add(cube_scan(ball(0, 9), 21))
+    for _ in range(3):
+        measure(api, volume, "polygon", [[0, 0, 0], [4, 0, 0], [0, 3, 0]])
+    labels = captions(api, volume)
+    assert len(labels) == 9 and np.diff(sorted(label.at[1] for label in labels)).min() >= labels[0].size
+    assert "not the slab" in captions(api, volume, slab={"thickness": 9})[-1].text
+    other = api.add(cube_scan(ball(0, 2), 21, StudyInstanceUID=volume["study"]))
+    assert [label.text for label in captions(api, other)] == ["6.0 mm²"] * 3

@@ -110,3 +110,8 @@ def test_an_image_wider_than_a_texture_shows_every_pixel(api):
     stack = api.add([image(pixels, Modality="MG", PixelSpacing=[0.05, 0.05], ImagePositionPatient=None)])
     picture = draw(api, stack, {}, [5400, 2300], window={"center": 128, "width": 256})
     assert np.abs(picture[..., 0] - pixels).max() <= 1
+
+
+def test_a_snapping_camera_shows_the_nearest_acquired_slice(api, noise):
+    between = acquired(5.4) | {"snap": True}
+    assert np.array_equal(draw(api, noise, between, [37, 37]), draw(api, noise, acquired(5), [37, 37]))

@@ -121,8 +121,9 @@ def region(**attributes):
         ({"SequenceOfUltrasoundRegions": [region()]}, 0.8, "mm", ""),
         ({"SequenceOfUltrasoundRegions": [region(), region(PhysicalDeltaX=0.05)]}, 4, "px", "in pixels"),
         ({"SequenceOfUltrasoundRegions": [region(PhysicalUnitsXDirection=4)]}, 4, "px", "in pixels"),
+        ({"SequenceOfUltrasoundRegions": [region(), region(PhysicalUnitsXDirection=4)]}, 0.8, "mm", "trace"),
     ],
-    ids=["none", "imager", "ultrasound", "regions that disagree", "a time axis"],
+    ids=["none", "imager", "ultrasound", "regions that disagree", "a time axis", "beside a trace"],
 )
 def test_a_millimetre_is_never_assumed(api, attributes, width, unit, warning):
     volume = api.add([image(RAMP, PixelSpacing=None, **UNPLACED, **attributes)])

@@ -1,7 +1,7 @@
 """The annotations of a study."""
 
 from aiohttp import web
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from viewer.annotations.model import Annotation, Data, Mark
 from viewer.api.routing import Page, Paging, Routes, page
@@ -22,6 +22,17 @@ class ChosenId(Data):
 class Revised(Data):
     revision: int
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_what_we_added(cls, given: object) -> object:
+        """So that an item can be sent back as it was received."""
+        added = Annotation.model_fields.keys() - Mark.model_fields.keys() - {"revision"}
+        return (
+            {name: value for name, value in given.items() if name not in added}
+            if isinstance(given, dict)
+            else given
+        )
+
 
 class AtRevision(Data):
     revision: int | None = Field(None, description="409 if this is no longer the current one.")
@@ -39,6 +50,7 @@ class Revision(Mark, Revised):
 def list_annotations(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Annotation]:
     """Oldest first."""
     services.archive.study(uid)
+    services.library.take_in(uid)
     return page(request, query, services.annotations.of_study(uid, query.limit + 1, query.offset))
 
 

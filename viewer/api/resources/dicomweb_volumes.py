@@ -1,12 +1,8 @@
 """WADO-RS rendered MPR and 3D volumes (PS3.18 8.3.5.3), as scenes for the one renderer."""
 
-import io
 import json
-from typing import Any
 
-import numpy as np
 from aiohttp import web
-from PIL import Image
 
 from dicom_node.dicomweb import wado
 from dicom_node.dicomweb.multipart import Multipart, Part
@@ -21,6 +17,7 @@ from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.tokens import Role
 from viewer.render.encoding import encode
+from viewer.results.exports.video import encode_video
 from viewer.volume.model import Volume
 
 routes = Routes(PREFIX)
@@ -39,8 +36,12 @@ async def rendered_volume(services: Services, request: web.Request, query: Volum
         views = views_for(
             services.resolver, volumes if media_type == "image/gif" else volumes[:1], query, flat=flat
         )
-        pictures = [services.renderer.finished(view, ()).pixels for view in views]
-        data = _encoded([pixels for pixels in pictures if pixels is not None], media_type, query)
+        pictures = [services.renderer.pixels(view, ()) for view in views]
+        data = (
+            encode_video(pictures, media_type, query.animationrate)
+            if len(views) > 1
+            else encode(pictures[0], media_type, query.quality)
+        )
         if query.renderedvolumetricmetadata is None:
             return web.Response(body=data, content_type=media_type)
         described = json.dumps([from_attributes(applied(views[0], query))]).encode()
@@ -80,14 +81,3 @@ def _volumes(
         raise InvalidInputError(f"these images do not make up a whole volume{holding}; ask for their series")
     largest = max(found, key=lambda volume: (volume.series.modality != "SEG", len(volume.frames)))
     return [largest, *(volume for volume in found if volume.id in largest.phases and volume is not largest)]
-
-
-def _encoded(pictures: list[np.ndarray[Any, Any]], media_type: str, options: VolumeOptions) -> bytes:
-    if len(pictures) == 1:
-        return encode(pictures[0], media_type, options.quality)
-    first, *rest = map(Image.fromarray, pictures)
-    buffer = io.BytesIO()
-    first.save(
-        buffer, "gif", save_all=True, append_images=rest, duration=1000 / options.animationrate, loop=0
-    )
-    return buffer.getvalue()

@@ -5,7 +5,7 @@ import time
 from aiohttp import web
 from pydantic import BaseModel, Field
 
-from dicom_node.settings import RetrieveMethod
+from dicom_node.settings import ResultFormat, RetrieveMethod
 from dicom_node.transfers.queue import JobStatus, describe
 from dicom_node.transfers.retrieve import queue_retrieve
 from dicom_node.transfers.send import queue_send
@@ -22,6 +22,8 @@ class PeerSummary(BaseModel):
     name: str
     address: str
     callable: bool
+    formats: tuple[ResultFormat, ...]
+    commit: bool
 
 
 class Echo(BaseModel):
@@ -51,6 +53,7 @@ class SendRequest(Data):
     study: str
     series: str | None = None
     instance: str | None = None
+    deidentify: bool = False
     commit: bool | None = Field(
         None, description="Ask for Storage Commitment. By default the peer's setting."
     )
@@ -60,7 +63,13 @@ class SendRequest(Data):
 async def list_peers(services: Services, request: web.Request, query: Paging) -> Page[PeerSummary]:
     """The configured peers. One that has no port only calls us, so it is not `callable`."""
     peers = [
-        PeerSummary(name=name, address=peer.address, callable=peer.is_callable)
+        PeerSummary(
+            name=name,
+            address=peer.address,
+            callable=peer.is_callable,
+            formats=peer.formats,
+            commit=peer.commit,
+        )
         for name, peer in services.node.peers.items()
     ]
     return page(request, query, peers[query.offset :])
@@ -96,4 +105,6 @@ def send(services: Services, name: str, body: SendRequest) -> JobStatus:
     services.node.destination(name, commit=body.commit)
     instances = services.archive.instances_of(body.study, body.series, body.instance)
     with services.archive.index.write() as index:
-        return describe(index, queue_send(index, name, instances, commit=body.commit))
+        return describe(
+            index, queue_send(index, name, instances, commit=body.commit, deidentify=body.deidentify)
+        )

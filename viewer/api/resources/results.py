@@ -2,24 +2,19 @@
 
 from pydantic import BaseModel, Field
 
+from dicom_node.settings import USUAL_FORMATS
 from dicom_node.transfers.queue import JobStatus
-from viewer.annotations.model import Data
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.summaries import InstanceSummary
 from viewer.api.tokens import Role
-from viewer.scene.model import Scene
+from viewer.results.request import ResultsRequest
 
 routes = Routes()
 
 
-class ResultsRequest(Data):
-    captures: tuple[Scene, ...] = Field((), max_length=32)
-    send_to: str | None = Field(None, description="The name of a peer.")
-
-
 class ResultsAnswer(BaseModel):
-    instances: list[InstanceSummary] = Field(description="The report, then the captures.")
+    instances: list[InstanceSummary] = Field(description="The report, then the captures, then the rest.")
     job: JobStatus | None
 
 
@@ -31,10 +26,12 @@ async def save_results(services: Services, uid: str, body: ResultsRequest) -> Re
     """
     if body.send_to is not None:
         services.node.destination(body.send_to)
+    formats = body.formats or (services.node.peers[body.send_to].formats if body.send_to else USUAL_FORMATS)
 
     def save() -> ResultsAnswer:
-        saved = services.results.save(uid, body.captures, body.send_to)
-        job = services.jobs.get(saved.job.id) if saved.job else None
+        services.library.take_in(uid)
+        saved = services.results.save(uid, body, formats)
+        job = services.jobs.get(saved.job) if saved.job else None
         return ResultsAnswer(
             instances=[InstanceSummary.of(instance) for instance in saved.instances], job=job
         )

@@ -1,4 +1,4 @@
-"""Sketches, bookmarks and presets. A change names the `revision` that it started from."""
+"""Sketches, bookmarks, notes and presets. A change names the `revision` that it started from."""
 
 from aiohttp import web
 
@@ -6,7 +6,16 @@ from viewer.api.resources.annotations import AtRevision, ChosenId, Revised
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.tokens import Role
-from viewer.scene.saved import Bookmark, BookmarkDraft, Preset, PresetDraft, Sketch, SketchDraft
+from viewer.scene.saved import (
+    Bookmark,
+    BookmarkDraft,
+    Note,
+    NoteDraft,
+    Preset,
+    PresetDraft,
+    Sketch,
+    SketchDraft,
+)
 
 routes = Routes()
 
@@ -27,6 +36,14 @@ class RevisedBookmark(BookmarkDraft, Revised):
     pass
 
 
+class NewNote(NoteDraft, ChosenId):
+    pass
+
+
+class RevisedNote(NoteDraft, Revised):
+    pass
+
+
 class NewPreset(PresetDraft, ChosenId):
     pass
 
@@ -35,6 +52,7 @@ class NewPreset(PresetDraft, ChosenId):
 def list_sketches(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Sketch]:
     """Oldest first."""
     services.archive.study(uid)
+    services.library.take_in(uid)
     return page(request, query, services.saved.sketches.of_study(uid, query.limit + 1, query.offset))
 
 
@@ -60,6 +78,7 @@ def delete_sketch(services: Services, uid: str, id: str, query: AtRevision) -> N
 def list_bookmarks(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Bookmark]:
     """Oldest first. Each opens at `/studies/{uid}?bookmark={id}`."""
     services.archive.study(uid)
+    services.library.take_in(uid)
     return page(request, query, services.saved.bookmarks.of_study(uid, query.limit + 1, query.offset))
 
 
@@ -79,6 +98,32 @@ def replace_bookmark(services: Services, uid: str, id: str, body: RevisedBookmar
 def delete_bookmark(services: Services, uid: str, id: str, query: AtRevision) -> None:
     """Removes a bookmark."""
     services.saved.bookmarks.remove(uid, id, query.revision)
+
+
+@routes.add("GET /studies/{uid}/notes", Role.READER)
+def list_notes(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Note]:
+    """The passages of the written report, in order."""
+    services.archive.study(uid)
+    services.library.take_in(uid)
+    return page(request, query, services.saved.notes.of_study(uid, query.limit + 1, query.offset))
+
+
+@routes.add("POST /studies/{uid}/notes", Role.REPORTER, status=201)
+def add_note(services: Services, uid: str, body: NewNote) -> Note:
+    """Adds a passage at the end."""
+    return services.saved.notes.insert(uid, {"text": body.text}, body.id)
+
+
+@routes.add("PUT /studies/{uid}/notes/{id}", Role.REPORTER)
+def replace_note(services: Services, uid: str, id: str, body: RevisedNote) -> Note:
+    """409 if `revision` is no longer the current one."""
+    return services.saved.notes.update(uid, id, {"text": body.text}, body.revision)
+
+
+@routes.add("DELETE /studies/{uid}/notes/{id}", Role.REPORTER)
+def delete_note(services: Services, uid: str, id: str, query: AtRevision) -> None:
+    """Removes a passage."""
+    services.saved.notes.remove(uid, id, query.revision)
 
 
 @routes.add("GET /presets", Role.READER)

@@ -1,18 +1,16 @@
 """The studies in the archive."""
 
 import asyncio
-from http import HTTPStatus
 
 from aiohttp import web
 from pydantic import Field
 
 from storage.archive.deleting import delete
-from storage.archive.exporting import file_set, zipped
+from storage.archive.exporting import deidentified_set, file_set, zipped
 from storage.dicom.attributes import Level, is_same_patient
 from storage.index.matching import EMPTY
 from storage.index.query import Query
 from viewer.annotations.model import Data
-from viewer.api.problems import RefusalError
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.streaming import send_stream
@@ -31,7 +29,9 @@ class Forcing(Data):
 
 
 class ExportOptions(Data):
-    deidentify: bool = Field(False, description="Not offered yet: `true` is refused.")
+    deidentify: bool = Field(
+        False, description="By the PS3.15 Basic Profile. HELDBACK.TXT lists what is left out."
+    )
 
 
 class Study(StudySummary):
@@ -86,13 +86,12 @@ def delete_instance(services: Services, uid: str, series: str, instance: str, qu
 async def export_study(
     services: Services, request: web.Request, uid: str, query: ExportOptions
 ) -> web.StreamResponse:
-    """A ZIP of the study's files, unchanged, with a DICOMDIR."""
-    if query.deidentify:
-        raise RefusalError(
-            HTTPStatus.NOT_IMPLEMENTED, "this release cannot de-identify, so nothing was exported"
-        )
+    """A ZIP of the study's files with a DICOMDIR: unchanged, or de-identified."""
     instances = await asyncio.to_thread(services.archive.instances_of, uid)
     headers = {"Content-Disposition": 'attachment; filename="study.zip"'}
-    return await send_stream(
-        request, "application/zip", zipped(file_set(services.archive, instances)), headers
+    members = (
+        deidentified_set(services.archive, instances)
+        if query.deidentify
+        else file_set(services.archive, instances)
     )
+    return await send_stream(request, "application/zip", zipped(members), headers)

@@ -1,16 +1,26 @@
 """`voxport import` and `export`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Annotated
 
 import typer
 
 from storage.archive import Filed
-from storage.archive.exporting import file_set, write_export
+from storage.archive.exporting import deidentified_set, file_set, write_export
 from storage.archive.importing import ImportReport, find_candidates, import_candidate
 from viewer.cli.assembly import open_node
-from viewer.cli.terminal import AsJson, Config, DataFolder, print_json, progress_bar, say, settings_from
+from viewer.cli.terminal import (
+    AsJson,
+    Config,
+    DataFolder,
+    Deidentify,
+    print_json,
+    progress_bar,
+    say,
+    settings_from,
+)
 
 app = typer.Typer()
 
@@ -50,17 +60,27 @@ def export(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="A new folder, or a file that ends in .zip.")
     ],
+    deidentify: Deidentify = False,
     config: Config = None,
     data: DataFolder = None,
 ) -> None:
-    """Write studies out, unchanged, with a DICOMDIR."""
+    """Write studies out with a DICOMDIR: unchanged, or de-identified."""
     with open_node(settings_from(config, data)) as node, progress_bar() as bar:
         instances = [
             instance for study in dict.fromkeys(studies) for instance in node.archive.instances_of(study)
         ]
         task = bar.add_task("Exporting", total=len(instances))
-        write_export(file_set(node.archive, instances, lambda: bar.advance(task)), output)
-    say(f"Wrote {len(instances)} instances to {output}.")
+        held: list[str] = []
+        done = partial(bar.advance, task)
+        members = (
+            deidentified_set(node.archive, instances, done, held.append)
+            if deidentify
+            else file_set(node.archive, instances, done)
+        )
+        write_export(members, output)
+    for warning in held:
+        say(warning, err=True)
+    say(f"Wrote {'the rest' if held else f'{len(instances)} instances'} to {output}.")
 
 
 def import_paths(store: Callable[[IO[bytes]], Filed], paths: list[Path], doing: str) -> ImportReport:

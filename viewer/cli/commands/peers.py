@@ -28,6 +28,7 @@ from viewer.cli.terminal import (
     AsJson,
     Config,
     DataFolder,
+    Deidentify,
     print_json,
     print_list,
     progress_bar,
@@ -107,6 +108,7 @@ def send(
     commit: Annotated[
         bool | None, typer.Option(help="Ask for Storage Commitment. By default the peer's setting.")
     ] = None,
+    deidentify: Deidentify = False,
     attempts: Attempts = 3,
     config: Config = None,
     data: DataFolder = None,
@@ -117,7 +119,7 @@ def send(
         node.destination(peer, commit=commit)
         instances = node.archive.instances_of(study, series)
         with node.archive.index.write() as index:
-            job = queue_send(index, peer, instances, commit=commit, attempts=attempts)
+            job = queue_send(index, peer, instances, commit=commit, deidentify=deidentify, attempts=attempts)
         ended = [_follow(node, job.id, f"Sending to {peer}")]
         for following in Jobs(node.archive.index).find(None, limit=50):
             if following.follows == job.id:

@@ -10,14 +10,12 @@ from typing import Annotated, Any
 from urllib.parse import quote
 
 import typer
-from pydantic import ValidationError
 
 from dicom_node.settings import DicomSettings
 from storage.archive import Archive
 from storage.dicom.attributes import Level
 from storage.errors import InvalidInputError
 from storage.index.query import Query
-from storage.validation import explain
 from viewer.api.settings import HttpSettings
 from viewer.cli import scratch
 from viewer.cli.assembly import open_node
@@ -51,6 +49,9 @@ _TYPES = {
     ".jpeg": "image/jpeg",
     ".webp": "image/webp",
     ".gif": "image/gif",
+    ".mp4": "video/mp4",
+    ".stl": "model/stl",
+    ".glb": "model/gltf-binary",
 }
 _COLUMNS = {
     "Number": "number",
@@ -101,7 +102,8 @@ def view(
 def render(
     path: Annotated[Path | None, typer.Argument(help=f"{_PATH_HELP} Without it, the archive.")] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .png, .jpg, .webp or .gif file.")
+        Path | None,
+        typer.Option("--output", "-o", help="A .png, .jpg, .webp, .gif, .mp4, .stl or .glb file."),
     ] = None,
     scene: Annotated[
         Path | None, typer.Option(help="A scene as JSON. A layer may leave out `volume`.")
@@ -118,6 +120,9 @@ def render(
     window: Annotated[
         str | None, typer.Option(metavar="CENTER,WIDTH", help="Or a name, such as lung.")
     ] = None,
+    movie: Annotated[str | None, typer.Option(help="rotation, cine, sweep or path.")] = None,
+    frames: Annotated[int | None, typer.Option(help="Of a movie.")] = None,
+    through: Annotated[list[Path] | None, typer.Option(help="For a path, each further scene.")] = None,
     size: Annotated[str | None, typer.Option(metavar="WxH")] = None,
     shape: Shape = None,
     dtype: Dtype = None,
@@ -128,7 +133,7 @@ def render(
     data: DataFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw one picture, with no node running."""
+    """Draw a picture, a movie or a mesh, with no node running."""
     settings, wanted = settings_from(config, data), _read_scene(scene) if scene else {}
     if not (listing and path) and (output is None or output.suffix.lower() not in _TYPES):
         raise InvalidInputError(f"give --output, with a name that ends in one of {', '.join(_TYPES)}")
@@ -147,7 +152,14 @@ def render(
         layer = {"mode": mode or ("volume" if preset else "isosurface" if level is not None else None)}
         flags = {"level": level, "preset": preset, "window": _window(window)}
         wanted = _completed(wanted, _chosen(volumes, found, volume), layer | flags, camera, size)
-        _draw(settings, volumes, wanted, output)
+        from viewer.cli.drawing import draw
+
+        film = (
+            {"kind": movie, "frames": frames, "through": list(map(_read_scene, through or ()))}
+            if movie
+            else {}
+        )
+        draw(settings.render, volumes, wanted, film, output, _TYPES[output.suffix.lower()])
 
 
 def _read_scene(path: Path) -> dict[str, Any]:
@@ -214,27 +226,3 @@ def _completed(
     if camera:
         scene["camera"] = scene.get("camera", {}) | {"view": camera}
     return scene | ({"size": size.lower().replace(",", "x").split("x")} if size else {})
-
-
-def _draw(settings: Settings, volumes: Volumes, wanted: dict[str, Any], output: Path) -> None:
-    from viewer.annotations.store import Annotations
-    from viewer.render.encoding import encode
-    from viewer.render.renderer import Renderer
-    from viewer.scene.model import Scene
-    from viewer.scene.resolve import Resolver
-    from viewer.volume.values import Values
-
-    values = Values(volumes.archive)
-    try:
-        resolved = Resolver(volumes, values).resolve(Scene.model_validate(wanted))
-    except ValidationError as error:
-        raise InvalidInputError("\n".join(explain(error))) from None
-    with closing(Renderer(volumes, settings.render)) as renderer:
-        picture = renderer.finished(resolved, Annotations(volumes, values).shown_in(resolved.volumes))
-    for warning in (*(text for volume in resolved.volumes for text in volume.warnings), *picture.warnings):
-        say(warning, err=True)
-    assert picture.pixels is not None
-    try:
-        output.write_bytes(encode(picture.pixels, _TYPES[output.suffix.lower()]))
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {output}: {error.strerror}") from error

@@ -120,8 +120,8 @@ function commands(workspace, grid) {
 
 /** @param {KeyboardEvent} event As the commands name their keys. Empty if a control needs the key. */
 function keyOf({ key, target, ctrlKey, metaKey, shiftKey, altKey }) {
-  const control = target instanceof Element && target.closest("input, select, button, summary, a, dialog");
-  const typing = control instanceof HTMLInputElement && ["text", "number", "password"].includes(control.type);
+  const control = target instanceof Element && target.closest("input, textarea, select, button, summary, a, dialog");
+  const typing = control && control.matches("textarea, input:not([type]), [type=number], [type=password]");
   const forControl =
     key === " " || (key.length > 1 && (control instanceof HTMLInputElement || control instanceof HTMLSelectElement));
   if (altKey || typing || document.querySelector("dialog[open]") || (control && forControl)) return "";

@@ -54,11 +54,7 @@ async function start() {
   runCine(workspace, grid);
   workspace.change();
   await openFirst().catch(report);
-  const captures = async () => {
-    await Promise.all(workspace.collections.map(({ saving }) => saving));
-    return grid.scenes(workspace.uid);
-  };
-  await Promise.all([bindSending(workspace.path, captures), workspace.loadPriors(), keepFresh()]).catch(report);
+  await Promise.all([bindSending(workspace, grid), workspace.loadPriors(), keepFresh()]).catch(report);
 }
 
 addEventListener(

@@ -1,46 +1,109 @@
-// Send to PACS: saves the annotations and the views, then follows the job.
-import { all, call } from "../shell/api.js";
+// Send to PACS: saves the findings and the views, then follows delivery and commitment.
+import { ApiError, all, call } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
+import { movieOf } from "./panels/exports.js";
+import { newId } from "./state/collection.js";
 
+/** @typedef {import("./state/workspace.js").Workspace} Workspace */
+/** @typedef {import("./view/grid.js").Grid} Grid */
+/** @typedef {import("../types.js").Job} Job */
+
+/** @type {Record<string, string>} */
+export const FORMATS = {
+  sr: "Structured report",
+  sc: "Captures of the views",
+  gsps: "Presentation states",
+  kos: "Key images",
+  pdf: "PDF",
+};
 const POLL_MS = 400;
 let followed = "";
 
-/**
- * @param {string} studyPath
- * @param {() => Promise<import("../types.js").Scene[]>} captures
- */
-export async function bindSending(studyPath, captures) {
-  const [peer, button] = [byId("peer", HTMLSelectElement), byId("send", HTMLButtonElement)];
-  const names = (await all("/peers")).filter(({ callable }) => callable).map(({ name }) => name);
-  peer.replaceChildren(...names.map((name) => element("option", { value: name, selected: name === "pacs" }, name)));
-  peer.hidden = names.length < 2;
-  if (!names.length) Object.assign(button, { textContent: "Save results", title: "No peer is set up to send them to" });
+/** @param {Workspace} workspace */
+function leftOut({ panes, uid }) {
+  const others = panes.some(({ study }) => study.uid !== uid);
+  return others ? " Marks and views of the other study are not included: open it to send them." : "";
+}
+
+/** @type {(workspace: Workspace, grid: Grid) => string} What will go where. */
+export function plan(workspace, grid) {
+  const { formats, peer, status } = workspace.sending;
+  const marks = workspace.marksOf(workspace.uid).list.filter(({ source }) => !source).length;
+  const views = grid.viewports.filter(({ pane }) => pane.study.uid === workspace.uid).length;
+  const parts = formats.map(
+    (name) => ({ sr: `a ${status} report of ${marks} marks`, sc: `${views} views` })[name] ?? FORMATS[name],
+  );
+  return `${peer ? `To ${peer}` : "Saved here"}: ${parts.join(", ") || "nothing"}.${leftOut(workspace)}`;
+}
+
+/** @type {(workspace: Workspace, grid: Grid) => Promise<void>} */
+export async function bindSending(workspace, grid) {
+  const [select, button] = [byId("peer", HTMLSelectElement), byId("send", HTMLButtonElement)];
+  const peers = (await all("/peers")).filter(({ callable }) => callable);
+  const chosen = () => peers.find(({ name }) => name === select.value);
+  select.replaceChildren(
+    ...peers.map(({ name }) => element("option", { value: name, selected: name === "pacs" }, name)),
+  );
+  select.hidden = peers.length < 2;
+  select.onchange = () =>
+    workspace.change({
+      sending: { ...workspace.sending, peer: select.value, formats: chosen()?.formats ?? ["sr", "sc"] },
+    });
+  select.dispatchEvent(new Event("change"));
+  if (!peers.length) button.textContent = "Save results";
+  button.onpointerenter = button.onfocus = () => (button.title = plan(workspace, grid));
   button.disabled = false;
+  let unanswered = { asked: "", id: "" };
   button.onclick = async () => {
     button.disabled = true;
     notify("Writing the report and the views…", "working");
     try {
-      const request = { captures: await captures(), send_to: peer.value || null };
-      const { job, instances } = await call("POST", `${studyPath}/results`, request);
-      const what = `the report and ${instances.length - 1} ${instances.length === 2 ? "view" : "views"}`;
+      await workspace.whenSaved();
+      const { formats, author, status, movie, peer } = workspace.sending;
+      if (!formats.length) throw new Error("Choose at least one format under Report.");
+      const request = {
+        captures: grid.scenes(workspace.uid),
+        movies: movie ? [movieOf(workspace, grid)] : [],
+        send_to: peer || null,
+        formats,
+        status,
+        author: author.replace(/\s*,\s*/, "^"),
+      };
+      // After a lost reply, the same request keeps its id, and so is not written twice.
+      const asked = JSON.stringify([request, workspace.collections.map(({ list }) => list)]);
+      if (asked !== unanswered.asked) unanswered = { asked, id: newId() };
+      const { job, instances } = await call("POST", `${workspace.path}/results`, { ...request, id: unanswered.id });
+      unanswered.asked = "";
+      const views = request.captures.length;
+      const usual = `${formats}` === "sr,sc" && !movie;
+      const what = usual ? `the report and ${views} ${views === 1 ? "view" : "views"}` : `${instances.length} objects`;
       followed = job?.id;
-      if (job) follow(job, what).catch(report);
-      else notify(`Saved ${what} in the study.`);
+      if (job) follow(job, what, chosen()?.commit, leftOut(workspace)).catch(report);
+      else notify(`Saved ${what} in the study.${leftOut(workspace)}`);
     } catch (error) {
+      if (!(error instanceof ApiError) || error.status) unanswered.asked = "";
       report(error);
     }
     button.disabled = false;
   };
 }
 
-/** @type {(job: import("../types.js").Job, what: string) => Promise<void>} */
-async function follow(job, what) {
+/** @type {(job: Job, what: string, commits: boolean, remark: string) => Promise<void>} */
+async function follow(job, what, commits, remark) {
   while (job.id === followed) {
-    if (job.state === "done") return notify(`Sent ${what} to ${job.peer}.`);
-    const reason = job.reason ?? job.state;
-    if (job.state === "failed" || job.state === "cancelled")
-      return notify(`Saved here, but not sent: ${reason}.`, "error");
-    if (job.reason) notify(`Saved here, and waiting to be sent: ${reason}. The node keeps trying.`, "error");
+    const [reason, sent] = [job.reason ?? job.state, `Sent ${what} to ${job.peer}`];
+    if (job.state === "done" && commits && !job.follows) {
+      const next = (await call("GET", "/jobs")).items.find((/** @type {Job} */ { follows }) => follows === job.id);
+      [job, followed, commits] = next ? [next, next.id, true] : [job, followed, false];
+      continue;
+    }
+    if (job.state === "done")
+      return notify(`${sent}${job.follows ? ", which has committed to keeping them" : ""}.${remark}`);
+    if (job.state === "failed" || job.state === "cancelled") {
+      return notify(`${job.follows ? `${sent}, but not committed` : "Saved here, but not sent"}: ${reason}.`, "error");
+    }
+    if (job.follows) notify(`${sent}. Waiting for its commitment…`, "working");
+    else if (job.reason) notify(`Saved here, and waiting to be sent: ${reason}. The node keeps trying.`, "error");
     else notify(`Sending to ${job.peer}: ${job.progress.done} of ${job.progress.total}…`, "working");
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     job = await call("GET", `/jobs/${job.id}`);

@@ -5,7 +5,7 @@ import { addMark } from "../tools/drawing.js";
 import { REGIONS, normalOf } from "../tools/figures.js";
 import { STANDARD } from "../state/pane.js";
 import { cross, dot, mean, plus, unit } from "../vectors.js";
-import { button, colorWell, field, following, hint, iconButton, row } from "./controls.js";
+import { button, choice, colorWell, field, following, hint, iconButton, row } from "./controls.js";
 
 /** @typedef {import("../../types.js").Annotation} Annotation */
 /** @typedef {import("../state/workspace.js").Workspace} Workspace */
@@ -15,28 +15,42 @@ const UNITS = { deg: "°", mm2: " mm²", px2: " px²" };
 /** @type {Record<string, string>} */
 const VALUES = { mean: "Mean", deviation: "SD", minimum: "Min", maximum: "Max" };
 
+// SNOMED CT. The API takes any code.
+const FINDINGS = { 27925004: "Nodule", 4147007: "Mass", 52988006: "Lesion", 441457006: "Cyst" };
+const SITES = {
+  39607008: "Lung",
+  10200004: "Liver",
+  12738006: "Brain",
+  76752008: "Breast",
+  64033007: "Kidney",
+  59441001: "Lymph node",
+};
+
 /** @param {Annotation} mark */
-function summary({ kind, measurements = [] }) {
+export function summary({ kind, measurements = [] }) {
   const sizes = measurements.filter(({ name }) => !(name in VALUES));
   if (!sizes.length) return sentence(kind);
   return sizes.map(({ value }) => value.toFixed(1)).join(" × ") + (UNITS[sizes[0].unit] ?? ` ${sizes[0].unit}`);
 }
 
 /** @param {Annotation} mark */
-function details({ measurements = [] }) {
+function details({ measurements = [], measured_on: series, source }) {
   const values = measurements.filter(({ name }) => name in VALUES);
   const parts = values.map(({ name, value }) => `${VALUES[name]} ${rounded(value)}`);
-  return `${parts.join(" · ")} ${values[0]?.unit ?? ""}`.trim();
+  const found = values.length > 0 && `${parts.join(" · ")} ${values[0].unit}, in one slice of ${series}`;
+  return [found, source && "From a stored report"].filter(Boolean).join(". ");
 }
 
 /**
  * Turns the planes too, if it lies on an oblique one.
  * @type {(workspace: Workspace, mark: Annotation) => Promise<void>}
  */
-async function goTo(workspace, { id, kind, volume, points, frame }) {
-  if (workspace.pane?.volume.id !== volume) await workspace.open(volume);
+export async function goTo(workspace, { id, kind, volume, points, frame }) {
+  const shows = () =>
+    workspace.pane?.volume.id === volume || workspace.pane?.state.fused.some((one) => one.volume === volume);
+  if (!shows()) await workspace.open(volume);
   const { pane } = workspace;
-  if (pane?.volume.id !== volume) return;
+  if (!pane || !shows()) return;
   const normal = REGIONS.includes(kind) ? normalOf(points) : null;
   if (normal && pane.volume.kind === "volume") {
     const alike = (/** @type {string} */ view) => Math.abs(dot(pane.normalOf(view), normal));
@@ -72,6 +86,13 @@ export function annotationsPanel(workspace, pane) {
       button("", () => goTo(workspace, now()).catch(report)),
       element("small", { className: "quiet" }),
     ];
+    /** @type {(text: string, name: "finding" | "site", codes: Record<string, string>) => HTMLElement} */
+    const coded = (text, name, codes) => {
+      const chosen = () => (now()[name] ? (`${now()[name]?.value}` in codes ? `${now()[name]?.value}` : "custom") : "");
+      return choice(text, { "": `No ${name}`, ...codes }, chosen, (value) =>
+        edit({ [name]: value ? { value, scheme: "SCT", meaning: codes[value] } : null }),
+      );
+    };
     const remove = iconButton("close", "Delete", () => workspace.history.edit(marks, now(), undefined));
     const item = element(
       "li",
@@ -92,6 +113,9 @@ export function annotationsPanel(workspace, pane) {
         remove,
       ),
       label,
+      Object.assign(row(coded("Finding", "finding", FINDINGS), coded("Site", "site", SITES)), {
+        className: "row codes",
+      }),
       values,
     );
     return following(item, () => {

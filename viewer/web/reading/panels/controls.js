@@ -28,7 +28,7 @@ export function panel(host, shape, build) {
       built = now;
       // A field that is being typed in saves itself as it loses the focus, which must happen first.
       const focused = document.activeElement;
-      if (focused instanceof HTMLInputElement && host.contains(focused)) focused.blur();
+      if (focused instanceof HTMLElement && host.contains(focused)) focused.blur();
       host.replaceChildren(...nodes(build()));
     }
     for (const child of host.querySelectorAll("*")) readers.get(child)?.();

@@ -3,6 +3,9 @@ import { element } from "../../shell/dom.js";
 import { annotationsPanel } from "./annotations.js";
 import { cineRow } from "./cine.js";
 import { panel, toggle } from "./controls.js";
+import { documentsPanel } from "./documents.js";
+import { exportsPanel } from "./exports.js";
+import { reportPanel } from "./report.js";
 import { bookmarksPanel, presetsPanel } from "./saved.js";
 import { sketchesPanel } from "./sketches.js";
 import { fusionPanel, slicesPanel } from "./slices.js";
@@ -90,6 +93,19 @@ function sections(workspace, grid) {
       ],
       build: (pane) => sketchesPanel(workspace, pane, grid),
     },
+    {
+      id: "report",
+      title: "Report",
+      shape: () => (workspace.notes.items.size ? [...workspace.notes.items.keys()] : [workspace.firstNoteId]),
+      build: () => reportPanel(workspace, grid),
+    },
+    {
+      id: "documents",
+      title: "Stored reports",
+      shape: () => [workspace.documents],
+      build: () => documentsPanel(workspace),
+    },
+    { id: "exports", title: "Export", shape: () => [], build: (pane) => exportsPanel(workspace, pane, grid) },
     {
       id: "bookmarks",
       title: "Bookmarks",

@@ -8,6 +8,13 @@ const RETRY_MS = 1000;
 export const newId = () =>
   Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join("");
 
+/** @type {(one: any, other: any) => boolean} The node fills in defaults, so a field that one side lacks agrees. */
+function agree(one, other) {
+  if (one === undefined || other === undefined) return true;
+  if (!(one instanceof Object && other instanceof Object)) return one === other;
+  return one.length === other.length && Object.keys(one).every((key) => agree(one[key], other[key]));
+}
+
 /** @template {{id: string, revision?: number}} Item */
 export class Collection extends EventTarget {
   /** @type {Map<string, Item>} As the reader wants them. */
@@ -58,7 +65,7 @@ export class Collection extends EventTarget {
 
   /** @type {(one: Item | undefined, other: Item | undefined) => boolean} */
   same(one, other) {
-    return JSON.stringify(one && this.#draft(one)) === JSON.stringify(other && this.#draft(other));
+    return one && other ? agree(this.#draft(one), this.#draft(other)) : one === other;
   }
 
   /** @param {Item} item */

@@ -28,7 +28,7 @@ function flat(pane, view) {
   const facing = state.axes?.[view] ?? { view: pane.showsAcquired(view) ? "acquired" : view };
   const slab = state.slab ? { thickness: state.slab, mode: state.slabMode } : null;
   return {
-    camera: { ...facing, center: plus(center, normal, dot(plus(focus, center, -1), normal)), height },
+    camera: { ...facing, snap: true, center: plus(center, normal, dot(plus(focus, center, -1), normal)), height },
     layers: [{ ...slice, slab }, ...state.fused.map((over) => ({ ...over, mode: "slice", slab }))],
   };
 }

@@ -1,7 +1,8 @@
 // Everything on the reading page that is not a picture: the studies, the panes, the layout and the tool.
 import { all, call } from "../../shell/api.js";
+import { report } from "../../shell/dom.js";
 import { plus } from "../vectors.js";
-import { Collection } from "./collection.js";
+import { Collection, newId } from "./collection.js";
 import { History } from "./history.js";
 import { Pane } from "./pane.js";
 
@@ -11,16 +12,26 @@ import { Pane } from "./pane.js";
 
 /** Of what bookmarks and presets hold. A field may be added; any other change needs a new version. */
 export const PAGE_VERSION = 1;
-const MARK_FIELDS = ["kind", "volume", "points", "text", "color", "hidden", "frame"];
+const MARK_FIELDS = ["kind", "volume", "points", "text", "color", "hidden", "frame", "finding", "site"];
 const PRIORS_LISTED = 5;
 
 /** @type {(volumes: Volume[], like?: Volume) => Volume | undefined} The one most worth opening. */
 export function best(volumes, like) {
   const worth = (/** @type {Volume} */ { displayable, kind, modality, frame_count: count }) =>
     Number(displayable) *
-    ((modality === like?.modality ? 2e6 : 0) + (kind === "volume" && modality !== "SEG" ? 1e6 : 0) + count);
+    ((modality === like?.modality ? 2e6 : 0) +
+      (kind === "volume" && modality !== "SEG" ? 1e6 : 0) +
+      (modality === "OT" ? 0 : 1e5) +
+      count);
   return volumes.toSorted((a, b) => worth(b) - worth(a))[0];
 }
+
+/** @type {(one: Volume, other: Volume) => boolean} */
+const shareSpace = (one, other) =>
+  one.kind === "volume" &&
+  other.kind === "volume" &&
+  one.frame_of_reference !== "" &&
+  one.frame_of_reference === other.frame_of_reference;
 
 /** @param {SavedView} saved */
 export function pageOf({ name, page }) {
@@ -45,6 +56,11 @@ export class Workspace extends EventTarget {
   /** The annotation whose handles show. */
   selected = "";
   brush = { color: "#ff5a5a", size: 5, hardness: 1, layer: 0 };
+  sending = { peer: "", formats: ["sr", "sc"], author: "", status: "draft", movie: false };
+  /** @type {{uid: string, kind: string, title: string, date: string}[]} */
+  documents = [];
+  /** For the report's text, until it has been saved. */
+  firstNoteId = newId();
   history = new History();
   /** @type {Map<string, Collection<import("../../types.js").Annotation>>} By study. */
   #marks = new Map();
@@ -63,6 +79,8 @@ export class Workspace extends EventTarget {
     this.bookmarks = new Collection(`${this.path}/bookmarks`, ["name", "scenes", "page"]);
     /** @type {Collection<SavedView>} */
     this.presets = new Collection("/presets", ["name", "page"]);
+    /** @type {Collection<{id: string, text: string}>} */
+    this.notes = new Collection(`${this.path}/notes`, ["text"]);
     for (const one of this.collections) one.addEventListener("change", () => this.change());
   }
 
@@ -76,13 +94,17 @@ export class Workspace extends EventTarget {
   }
 
   get collections() {
-    return [this.sketches, this.bookmarks, this.presets, ...this.#marks.values()];
+    return [this.sketches, this.bookmarks, this.notes, this.presets, ...this.#marks.values()];
   }
 
   /** @param {Partial<Workspace>} [changes] */
   change(changes = {}) {
     Object.assign(this, changes);
     this.dispatchEvent(new Event("change"));
+  }
+
+  whenSaved() {
+    return Promise.all(this.collections.map(({ saving }) => saving));
   }
 
   /** @param {string} uid */
@@ -103,6 +125,7 @@ export class Workspace extends EventTarget {
     if (study.instance_count === this.cases[0]?.study.instance_count) return;
     const volumes = await all(`${this.path}/volumes?limit=1000`);
     this.change({ cases: [{ study, volumes }, ...this.cases.slice(1)] });
+    all(`${this.path}/documents?limit=1000`).then((documents) => this.change({ documents }), report);
     for (const [slot, pane] of this.panes.entries()) {
       const now = this.volumes.find(({ id }) => id === pane.volume.id);
       // The first image of a series is a stack, until the second makes it a volume.
@@ -134,8 +157,7 @@ export class Workspace extends EventTarget {
     const pane = new Pane(volume, known ?? (await call("GET", `/studies/${encodeURIComponent(volume.study)}`)));
     if (this.#opening[slot] !== request) return;
     const other = this.layout === "compare" ? this.panes[1 - slot] : undefined;
-    const sameSpace = volume.frame_of_reference && volume.frame_of_reference === other?.volume.frame_of_reference;
-    pane.change({ ...(sameSpace && volume.kind === "volume" ? { focus: other?.state.focus } : {}), ...state });
+    pane.change({ ...(other && shareSpace(volume, other.volume) ? { focus: other.state.focus } : {}), ...state });
     pane.addEventListener("change", (event) => this.#follow(pane, /** @type {CustomEvent} */ (event).detail));
     this.panes[slot] = pane;
     this.change({ playing: false });
@@ -171,14 +193,17 @@ export class Workspace extends EventTarget {
     this.change({ layout, view, linked, corners, crosshair, active: 0 });
   }
 
-  /** @type {(pane: Pane, before: import("./pane.js").PaneState) => void} Linked panes move by the same amount. */
+  /**
+   * Linked panes move by the same amount, or to the same place if they share a frame of reference.
+   * @type {(pane: Pane, before: import("./pane.js").PaneState) => void}
+   */
   #follow(pane, before) {
     const other = this.panes.find((one) => one !== pane);
-    const [{ focus, frame }, isLinked] = [pane.state, this.layout === "compare" && this.linked];
-    if (other && isLinked && !this.#following && (focus !== before.focus || frame !== before.frame)) {
+    const { focus, frame } = pane.state;
+    if (other && this.linked && !this.#following && (focus !== before.focus || frame !== before.frame)) {
       this.#following = true;
       other.change({
-        focus: plus(other.state.focus, plus(focus, before.focus, -1)),
+        focus: shareSpace(pane.volume, other.volume) ? focus : plus(other.state.focus, plus(focus, before.focus, -1)),
         frame: Math.min(Math.max(other.state.frame + frame - before.frame, 0), other.volume.frame_count - 1),
       });
       this.#following = false;

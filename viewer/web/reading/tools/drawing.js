@@ -2,7 +2,7 @@
 import { call } from "../../shell/api.js";
 import { notify, report } from "../../shell/dom.js";
 import { newId } from "../state/collection.js";
-import { apart } from "../vectors.js";
+import { apart, within } from "../vectors.js";
 import { drawn } from "../view/shapes.js";
 import { MARK_COLOR, REGIONS, draftShapes, pointsFor } from "./figures.js";
 
@@ -39,6 +39,12 @@ export function addMark(workspace, { volume, state }, kind, points) {
   workspace.history.edit(workspace.marksOf(volume.study), undefined, mark);
   workspace.change({ selected: mark.id });
   if (kind === "point" || kind === "arrow") workspace.dispatchEvent(new Event("wants-label"));
+}
+
+/** @type {(volume: import("../../types.js").Volume, point: Vector) => Vector} A mark cannot leave a 2D image. */
+function onImage({ kind, frame_of_reference: space, min, max }, [x, y, z]) {
+  if (kind === "volume" || space) return [x, y, z];
+  return [within(x, min[0] + 1e-6, max[0] - 1e-6), within(y, min[1] + 1e-6, max[1] - 1e-6), z];
 }
 
 export class Drawing {
@@ -108,7 +114,8 @@ export class Drawing {
     const near = (/** @type {Vector | undefined} */ point) =>
       point && apart(lens.project(point), pixel) < CLICK_PIXELS * lens.ratio;
     if (this.#kind === "polygon" && clicked.length > 2 && near(clicked[0])) return this.close();
-    if (!near(clicked.at(-1)) && clicked.length < MOST_POINTS) clicked.push(lens.onPlane(pixel));
+    if (!near(clicked.at(-1)) && clicked.length < MOST_POINTS)
+      clicked.push(onImage(this.viewport.pane.volume, lens.onPlane(pixel)));
     if (clicked.length === CLICKS[this.#kind]) this.#finish().catch(report);
   }
 

@@ -26,23 +26,35 @@ function shownSketch({ pane, lens, view }, { sketches }) {
   return view === "3d" && lens && sketch && isSeenAsDrawn(sketch.camera, lens) ? sketch : undefined;
 }
 
-/** @type {(stroke: import("../../types.js").Stroke, camera: SketchCamera, lens: Lens) => SVGElement} */
-function painted({ color, thickness, hardness, points }, { center, direction, up }, lens) {
+/** @typedef {Omit<import("../../types.js").Stroke, "points"> & {points: import("../../types.js").Vector[]}} Placed */
+
+/** @type {(stroke: import("../../types.js").Stroke, camera: SketchCamera) => Placed} In patient space. */
+function placed(stroke, { center, direction, up }) {
   const right = unit(cross(direction, up));
-  const pixels = [points[0], ...points].map(([x, y]) => lens.project(plus(plus(center, right, x), up, y)));
-  const width = thickness / lens.pixel;
+  return { ...stroke, points: stroke.points.map(([x, y]) => plus(plus(center, right, x), up, y)) };
+}
+
+/** @type {(stroke: Placed, lens: Lens) => SVGElement} */
+function painted({ color, thickness, hardness, points }, lens) {
+  const [pixels, width] = [[points[0], ...points].map((point) => lens.project(point)), thickness / lens.pixel];
   const made = svg("polyline", { points: pixels.join(" "), stroke: color, "stroke-width": width, class: "stroke" });
   if (hardness < 1) made.style.filter = `blur(${((1 - hardness) * width) / 2.5}px)`;
   return made;
 }
 
+/** @type {(viewport: Viewport, workspace: Workspace) => Placed[]} */
+export function shownStrokes(viewport, workspace) {
+  const sketch = shownSketch(viewport, workspace);
+  return (
+    sketch?.layers.flatMap(({ hidden, strokes }) => (hidden ? [] : strokes.map((one) => placed(one, sketch.camera)))) ??
+    []
+  );
+}
+
 /** @type {(viewport: Viewport, workspace: Workspace) => void} */
 export function showStrokes(viewport, workspace) {
-  const [sketch, { lens }] = [shownSketch(viewport, workspace), viewport];
-  const strokes = sketch?.layers.flatMap(({ hidden, strokes }) => (hidden ? [] : strokes)) ?? [];
-  viewport.layers.strokes.replaceChildren(
-    ...(sketch && lens ? strokes.map((one) => painted(one, sketch.camera, lens)) : []),
-  );
+  const { lens, layers } = viewport;
+  layers.strokes.replaceChildren(...(lens ? shownStrokes(viewport, workspace).map((one) => painted(one, lens)) : []));
 }
 
 /**
@@ -77,7 +89,7 @@ export function startStroke(viewport, workspace, from) {
     if (apart(pixel, last) < 1.5 * lens.ratio) return;
     const offset = plus(lens.onPlane((last = pixel)), sketch.camera.center, -1);
     stroke.points.push([lens.camera.right, up].map((axis) => Number(dot(offset, axis).toFixed(3))));
-    layers.draft.replaceChildren(painted(stroke, sketch.camera, lens));
+    layers.draft.replaceChildren(painted(placed(stroke, sketch.camera), lens));
   };
   const cancel = () => layers.draft.replaceChildren();
   const end = () => {

@@ -1,7 +1,7 @@
 // The text in a viewport's corners. It is written together with the picture that it describes.
 import { call } from "../../shell/api.js";
 import { element, sentence } from "../../shell/dom.js";
-import { isoDate, personName, rounded, seriesName } from "../../shell/format.js";
+import { isoDate, personName, rounded } from "../../shell/format.js";
 import { dot } from "../vectors.js";
 
 /** @typedef {import("./viewport.js").Shown} Shown */
@@ -23,8 +23,8 @@ export class Corners {
   #position = element("div");
   #value = element("div");
   #alerts = element("div", { className: "alerts" });
-  /** @type {string | null} */
-  #wanted = null;
+  /** @type {string[]} */
+  #wanted = [];
   #probing = false;
   elements = [
     this.#patient,
@@ -37,8 +37,15 @@ export class Corners {
   write(view, pane, { volume, state, header: { slice, window, camera } }) {
     const { study } = pane;
     this.#patient.textContent = joined([personName(study.patient_name), study.patient_id]);
-    this.#series.textContent = joined([isoDate(study.date), seriesName(volume)]);
+    this.#series.textContent = joined([
+      isoDate(study.date),
+      volume.description || volume.modality,
+      volume.label,
+      state.fused.length > 0 && "Fused",
+    ]);
     const [index, count] = view === "stack" ? [state.frame, volume.frame_count] : [slice?.index, slice?.count];
+    const isOutside =
+      slice && view !== "stack" && (slice.first > slice.step || slice.first + slice.count * slice.step < 0);
     const plane = slice && view !== "stack";
     const axis = camera.direction.findIndex((part) => Math.abs(part) > 0.999_999);
     const kind = plane && pane.showsAcquired(view) ? " (as acquired)" : plane && axis < 0 ? " (oblique)" : "";
@@ -50,7 +57,10 @@ export class Corners {
       plane && state.slab && `${SLABS[state.slabMode]} ${state.slab} mm`,
       slice && levels && levels + (volume.suv_factor ? " SUV" : ""),
       place,
-      joined([viewName(view) + kind, index !== undefined && `${index + 1} / ${count}`], " · "),
+      joined(
+        [viewName(view) + kind, isOutside ? "outside the scan" : index !== undefined && `${index + 1} / ${count}`],
+        " · ",
+      ),
     ]);
     const others = volume.warnings.length - Number(volume.lossy);
     const warned = others > 0 && (others > 1 ? `${others} warnings` : "1 warning");
@@ -59,22 +69,28 @@ export class Corners {
     this.#value.textContent = "";
   }
 
-  /** @type {(shown: Shown | null, point: Vector | null) => Promise<void>} Shows the value at the newest point. */
+  /** @type {(shown: Shown | null, point: Vector | null) => Promise<void>} Shows the values at the newest point. */
   async probe(shown, point) {
     const frame = shown?.volume.kind === "stack" ? `&frame=${shown.state.frame}` : "";
-    this.#wanted =
-      shown && point && `/volumes/${shown.volume.id}/probe?point=${point.map((x) => x.toFixed(6))}${frame}`;
-    if (!this.#wanted) this.#value.textContent = "";
-    while (this.#wanted && !this.#probing) {
-      const path = this.#wanted;
+    const volumes = shown ? [shown.volume.id, ...shown.state.fused.map(({ volume }) => volume)] : [];
+    this.#wanted = point
+      ? volumes.map((id) => `/volumes/${id}/probe?point=${point.map((x) => x.toFixed(6))}${frame}`)
+      : [];
+    if (!this.#wanted.length) this.#value.textContent = "";
+    while (this.#wanted.length && !this.#probing) {
+      const paths = this.#wanted;
       this.#probing = true;
-      const { value = null, unit, suv, rgb, padding } = await call("GET", path).catch(() => ({}));
+      const texts = await Promise.all(paths.map(valueAt));
       this.#probing = false;
-      const text = rgb
-        ? `RGB ${rgb.join(" ")}`
-        : joined([suv && `SUV ${rounded(suv)}`, `${rounded(value ?? 0)} ${unit}`], " · ");
-      if (this.#wanted) this.#value.textContent = value === null || padding ? "" : text;
-      if (this.#wanted === path) return;
+      if (this.#wanted.length) this.#value.textContent = joined(texts);
+      if (this.#wanted === paths) return;
     }
   }
+}
+
+/** @param {string} path */
+async function valueAt(path) {
+  const { value = null, unit, suv, rgb, padding } = await call("GET", path).catch(() => ({}));
+  if (value === null || padding) return "";
+  return rgb ? `RGB ${rgb.join(" ")}` : suv ? `SUV ${rounded(suv)}` : `${rounded(value)} ${unit}`;
 }

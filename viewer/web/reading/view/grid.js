@@ -3,7 +3,7 @@ import { report } from "../../shell/dom.js";
 import { sceneFor } from "../state/scenes.js";
 import { attachGestures } from "../tools/gestures.js";
 import { showHandles } from "../tools/handles.js";
-import { showStrokes } from "../tools/sketching.js";
+import { showStrokes, shownStrokes } from "../tools/sketching.js";
 import { FrameStream } from "./stream.js";
 import { Viewport } from "./viewport.js";
 
@@ -39,9 +39,14 @@ export class Grid {
   scenes(study) {
     return this.viewports
       .filter(({ shown, pane }) => shown && (study ?? pane.study.uid) === pane.study.uid)
-      .map(({ pane, view, clientWidth, clientHeight }) =>
-        sceneFor(pane, view, [Math.round((CAPTURE_HEIGHT * clientWidth) / clientHeight), CAPTURE_HEIGHT]),
-      );
+      .map((viewport) => this.scene(viewport, CAPTURE_HEIGHT));
+  }
+
+  /** @type {(viewport: Viewport, height: number) => import("../../types.js").Scene} With any sketch that shows. */
+  scene(viewport, height) {
+    const { pane, view, clientWidth, clientHeight } = viewport;
+    const scene = sceneFor(pane, view, [Math.round((height * clientWidth) / clientHeight), height]);
+    return { ...scene, overlay: { ...Object(scene.overlay), strokes: shownStrokes(viewport, this.workspace) } };
   }
 
   /** @returns {[number, string][]} The pane and view of each viewport. */

@@ -1,0 +1,131 @@
+import io
+import zipfile
+
+import pydicom
+import pytest
+from pydicom import uid
+
+from storage.dicom.part10 import IMPLEMENTATION_UID
+from tests.support.findings import WORDS, add_findings, source
+from tests.support.images import image, item, series, store
+from tests.support.needs import sample_files
+from tests.support.nodes import running_node, serving
+from tests.support.peers import local_peer, validator_errors
+from tests.support.reports import content, numbers
+from tests.support.waiting import until
+
+IDENTITY = {
+    "PatientName": "PHANTOMSURNAME^PHANTOMGIVEN",
+    "PatientID": "MRN-778899",
+    "PatientBirthDate": "19470213",
+    "AccessionNumber": "ACC-556677",
+    "InstitutionName": "Phantom Infirmary",
+    "FrameOfReferenceUID": "2.25.987654321987654321",
+    "StudyDate": "20190723",
+}
+
+
+def export(api, study):
+    response = api.request("GET", f"/studies/{study}/export", params={"deidentify": "true"})
+    assert response.ok, response.text
+    with zipfile.ZipFile(io.BytesIO(response.content)) as bundle:
+        return response.content, {name: bundle.read(name) for name in bundle.namelist()}
+
+
+def uids_in(datasets):
+    found = (
+        element
+        for dataset in datasets
+        for element in dataset.iterall()
+        if element.VR == "UI" and element.VM == 1
+    )
+    return {
+        one.value
+        for one in found
+        if not one.value.startswith("1.2.840.10008") and "Coding" not in one.keyword
+    }
+
+
+def test_no_name_id_date_or_uid_is_left_and_references_still_resolve(api, tmp_path):
+    slices, axes = source("axial", **IDENTITY)
+    for one in slices:
+        one.private_block(0x0011, "PHANTOM", create=True).add_new(1, "LO", "PHANTOMSURNAME")
+        one.ConvolutionKernel = "for Phantomgiven"
+        one.ProcedureCodeSequence = [
+            item(CodeValue="1", CodingSchemeDesignator="99X", CodeMeaning="MRN-778899")
+        ]
+    volume = api.add(slices)
+    scene = add_findings(api, volume, axes)
+    formats = ["sr", "sc", "gsps", "kos", "pdf"]
+    api.call(
+        "POST",
+        f"/studies/{volume['study']}/results",
+        {"captures": [scene], "formats": formats, "author": "PHANTOMREADER"},
+    )
+    shared = {"StudyInstanceUID": volume["study"], "SOPClassUID": uid.SecondaryCaptureImageStorage}
+    store(api.archive, image(BurnedInAnnotation="YES", **shared, **IDENTITY))
+    before = api.archive.instances_of(volume["study"])
+    originals = [api.archive.parsed(one) for one in before]
+
+    data, files = export(api, volume["study"])
+    today = next(one.ContentDate for one in originals if one.Modality == "SR")
+    secrets = [
+        *IDENTITY.values(),
+        "PHANTOMSURNAME",
+        "Phantomgiven",
+        "PHANTOMREADER",
+        WORDS,
+        today,
+        *uids_in(originals) - {IMPLEMENTATION_UID},
+    ]
+    assert [secret for secret in secrets if secret.encode() in data] == []
+    assert files["HELDBACK.TXT"].count(b"held back") == 2
+    copies = {
+        name: pydicom.dcmread(io.BytesIO(one)) for name, one in files.items() if name.startswith("DICOM/")
+    }
+    by_kind = {one.Modality: one for one in copies.values()}
+    cited = {one.ReferencedSOPSequence[0].ReferencedSOPInstanceUID for one in content(by_kind["SR"], "IMAGE")}
+    assert (
+        cited
+        and cited <= {one.SOPInstanceUID for one in copies.values()}
+        and (4, "mm") in numbers(by_kind["SR"])
+    )
+    for kind in ("SR", "OT", "PR", "KO"):
+        by_kind[kind].save_as(tmp_path / kind)
+        assert validator_errors(tmp_path / kind) == []
+
+    for mark in api.call("GET", f"/studies/{volume['study']}/annotations")["items"]:
+        api.call("PUT", f"/studies/{volume['study']}/annotations/{mark['id']}", mark | {"text": ""})
+    assert (by_kind["OT"].pixel_array == api.picture(scene | {"overlay": {"annotations": True}})).all()
+    assert (
+        api.archive.instances_of(volume["study"]) == before
+        and export(api, volume["study"])[1].keys() == files.keys()
+    )
+
+
+@pytest.mark.parametrize("name", ["pet-ct", "enhanced-mr", "tilted-head-ct"])
+def test_real_scans_lose_their_uids_and_keep_their_pixels(api, name):
+    paths = sample_files(name)
+    study = store(api.archive, *(path.read_bytes() for path in paths))[0].header.attributes[
+        "StudyInstanceUID"
+    ]
+    originals = [one for one in map(pydicom.dcmread, paths) if one.StudyInstanceUID == study]
+    files = export(api, study)[1]
+    copies = [pydicom.dcmread(io.BytesIO(one)) for name, one in files.items() if name.startswith("DICOM/")]
+    assert sorted(one.get("PixelData", b"") for one in copies) == sorted(
+        one.get("PixelData", b"") for one in originals
+    )
+    assert uids_in(copies) & uids_in(originals) == set()
+
+
+def test_a_send_and_a_route_give_the_same_stand_ins(tmp_path):
+    with running_node(tmp_path / "research") as research:
+        peers = {"research": local_peer(research.dicom.port, "VOXPORT")}
+        with serving(tmp_path / "node", peers=peers, routes=[{"to": "research", "deidentify": True}]) as api:
+            volume = api.add(series(3, **IDENTITY))
+            until(lambda: all(job["state"] == "done" for job in api.call("GET", "/jobs")["items"]))
+            job = api.call("POST", "/peers/research/send", {"study": volume["study"], "deidentify": True})
+            assert api.finished(job)["progress"]["done"] == 3
+    arrived = [pydicom.dcmread(path) for path in (tmp_path / "research").rglob("*.dcm")]
+    assert [one.PatientName for one in arrived] == ["ANONYMOUS^"] * 3
+    assert len({one.StudyInstanceUID for one in arrived} - {volume["study"]}) == 1

@@ -1,0 +1,46 @@
+import pytest
+
+from tests.support.images import ball, cube_scan
+from tests.support.needs import program
+from tests.support.nodes import serving
+from tests.support.ohif import BROWSER_FLAGS, ohif, point_at
+
+MEASURED = """() => {
+  const found = window.services.measurementService.getMeasurements().map(one => (
+    {tool: one.toolName, locked: one.isLocked, points: one.points, ...Object.values(one.data)[0]}));
+  return found.some(one => "mean" in one && one.statsArray) && found;
+}"""
+
+
+def test_ohif_opens_a_study_and_edits_our_marks_with_the_same_values(tmp_path, browser):
+    marks = [
+        ("length", [[-7, 3, 0], [7, 3, 0]]),
+        ("ellipse", [[-5, 0, 0], [5, 0, 0], [0, -9, 0], [0, 9, 0]]),
+        ("ellipse", [[-9, 0, 0], [9, 0, 0], [0, -5, 0], [0, 5, 0]]),
+    ]
+    with (
+        ohif() as origin,
+        serving(tmp_path, http={"allowed_origins": [origin]}) as api,
+        browser.browser_type.launch(executable_path=program("chromium"), args=BROWSER_FLAGS) as with_webgl,
+    ):
+        volume = api.add(cube_scan(ball(0, 15), 41)[19:22])
+        for kind, points in marks:
+            api.call(
+                "POST",
+                f"/studies/{volume['study']}/annotations",
+                {"kind": kind, "volume": volume["id"], "points": points},
+            )
+        api.call("POST", f"/studies/{volume['study']}/results", {})
+        point_at(api)
+        page = with_webgl.new_page(service_workers="block")
+        page.set_default_timeout(90_000)
+        page.goto(f"{origin}/viewer?StudyInstanceUIDs={volume['study']}")
+        page.get_by_text("Skip all").click()
+        page.get_by_text("Voxport measurements").first.dblclick()
+        page.get_by_role("button", name="Yes").click()
+        found = page.wait_for_function(MEASURED).json_value()
+    length, ellipse = found
+    assert (length["length"], ellipse["mean"]) == pytest.approx((14, 1000))
+    assert ellipse["area"] == pytest.approx(45 * 3.14159, rel=1e-3) and not (
+        length["locked"] or ellipse["locked"]
+    )

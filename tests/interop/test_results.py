@@ -1,0 +1,161 @@
+"""What we write, before other toolkits; and what they write, before us."""
+
+import io
+import subprocess
+
+import numpy as np
+import pydicom
+import pytest
+
+from tests.support.findings import SOURCES, WORDS, add_findings, findings, source
+from tests.support.images import encoded, new_uid, save, store
+from tests.support.needs import program, sample_files
+from tests.support.nodes import serving
+from tests.support.peers import local_peer, orthanc, run, validator_errors
+from tests.support.reports import texts
+from tests.support.waiting import free_port
+
+EVERYTHING = {"formats": ["sr", "sc", "gsps", "kos", "pdf"], "author": "PHANTOM^READER", "status": "final"}
+
+
+def written(api, volume, request):
+    answer = api.call("POST", f"/studies/{volume['study']}/results", request)
+    instances = {one.uid: one for one in api.archive.instances_of(volume["study"])}
+    ordered = [instances[one["uid"]] for one in answer["instances"]]
+    return [b"".join(api.archive.file_chunks(one, one.transfer_syntax)) for one in ordered]
+
+
+def pixelmed_errors(path):
+    limits = [f"-Djdk.xml.xpath{name}Limit=0" for name in ("TotalOp", "ExprOp", "ExprGrp")]
+    program("DicomSRValidator")
+    command = [
+        program("java"),
+        *limits,
+        "-cp",
+        "/usr/share/java/pixelmed.jar",
+        "com.pixelmed.validate.DicomSRValidator",
+    ]
+    done = subprocess.run([*command, path], capture_output=True, text=True)
+    assert "Found Root Template TID_1500" in done.stdout, done.stdout + done.stderr
+    return [line for line in done.stdout.splitlines() if line.startswith("Error")]
+
+
+@pytest.mark.parametrize("kind", SOURCES)
+def test_every_object_is_valid(api, tmp_path, kind):
+    slices, axes = source(kind)
+    volume = api.add(slices)
+    scene = add_findings(api, volume, axes)
+    if kind == "oblique":
+        add_findings(api, volume, np.eye(3)[:2])  # Across the slices.
+    movie = {"kind": "rotation", "scene": scene, "frames": 3}
+    files = written(api, volume, {"captures": [scene], "movies": [movie], **EVERYTHING})
+    paths = [tmp_path / f"{number}.dcm" for number in range(len(files))]
+    for path, data in zip(paths, files, strict=True):
+        path.write_bytes(data)
+    report, capture, film, *_ = objects = list(map(pydicom.dcmread, paths))
+    assert [one.Modality for one in objects] == ["SR", "OT", "OT", "PR", "KO", "DOC"]
+    assert [validator_errors(path) for path in paths] == [[]] * 6
+    assert validator_errors(*paths, *save(tmp_path / "sources", slices).iterdir(), validator="dcentvfy") == []
+    assert (
+        "PHANTOM^READER" in run("dsrdump", paths[0]).stdout
+        and "Of Interest" in run("dsrdump", paths[4]).stdout
+    )
+    # dcmpschk checks text byte by byte as Latin-1, so it can only be given Latin labels.
+    for drawing in objects[3].GraphicAnnotationSequence:
+        (label,) = drawing.TextObjectSequence
+        label.UnformattedTextValue = label.UnformattedTextValue.replace(WORDS, "Läsion")
+    objects[3].save_as(paths[3])
+    assert "Test passed" in run("dcmpschk", paths[3]).stdout
+    assert (
+        f"{WORDS}: see the <b>front</b> and this." in " ".join(texts(report))
+        and report.PreliminaryFlag == "FINAL"
+    )
+    assert capture.pixel_array[25, 100].tolist() == [255, 0, 0] and film.pixel_array.shape == (3, 200, 200, 3)
+    if kind in ("oblique", "multi-frame"):
+        assert pixelmed_errors(paths[0]) == []
+
+
+def test_findings_come_back_from_orthanc_into_an_empty_node(tmp_path):
+    with orthanc(tmp_path / "orthanc", {"VOXPORT": free_port()}) as pacs:
+        peers = {"pacs": local_peer(pacs.dicom_port, "ORTHANC", retrieve="get")}
+        with serving(tmp_path / "first", peers=peers) as api:
+            studies = []
+            for kind in SOURCES:
+                slices, axes = source(kind)
+                volume = api.add(slices)
+                add_findings(api, volume, axes)
+                api.call("POST", f"/studies/{volume['study']}/results", {})
+                api.call(
+                    "DELETE",
+                    f"/studies/{volume['study']}/annotations/{findings(api, volume)['annotations'][0]['id']}",
+                )
+                api.call("POST", f"/studies/{volume['study']}/results", {})
+                assert (
+                    api.finished(api.call("POST", "/peers/pacs/send", {"study": volume["study"]}))["state"]
+                    == "done"
+                )
+                studies.append((volume, findings(api, volume)))
+        with serving(tmp_path / "second", peers=peers) as api:
+            for volume, expected in studies:
+                assert (
+                    api.finished(api.call("POST", "/peers/pacs/retrieve", {"study": volume["study"]}))[
+                        "state"
+                    ]
+                    == "done"
+                )
+                assert findings(api, volume) == expected and len(expected["annotations"]) == 8
+            mark = api.call("GET", f"/studies/{volume['study']}/annotations")["items"][0]
+            api.call("PUT", f"/studies/{volume['study']}/annotations/{mark['id']}", mark | {"text": "Edited"})
+            (report,) = written(api, volume, {})
+            assert "PredecessorDocumentsSequence" in pydicom.dcmread(io.BytesIO(report))
+
+
+@pytest.mark.parametrize("form", ["sr", "gsps"])
+@pytest.mark.parametrize("kind", ["tilted", "multi-frame"])
+def test_another_systems_marks_land_where_their_pixels_say(api, tmp_path, form, kind):
+    slices, axes = source(kind)
+    volume = api.add(slices)
+    add_findings(api, volume, axes)
+    theirs = pydicom.dcmread(io.BytesIO(*written(api, volume, {"formats": [form]})))
+    theirs.Manufacturer = "Another"
+    if form == "sr":
+        del theirs.ContentSequence[-1]
+    with serving(tmp_path) as other:
+        store(other.archive, encoded(theirs))
+        path = f"/studies/{volume['study']}"
+        assert other.call("GET", f"{path}/annotations")["items"] == []
+        store(other.archive, *slices)
+        marks = other.call("GET", f"{path}/annotations")["items"]
+        (ellipse,) = (one for one in marks if one["kind"] == "ellipse")
+        assert np.array(ellipse["points"]) == pytest.approx(
+            [(-5, 0), (5, 0), (0, -2), (0, 2)] @ axes, abs=0.01
+        )
+        assert {one["source"] for one in marks} == {theirs.SOPInstanceUID}
+        assert {"point", "length", "polygon"} < {one["kind"] for one in marks}
+        view = other.call("GET", f"{path}/documents/{theirs.SOPInstanceUID}")["views"][0]
+        assert view["point"] == pytest.approx([0, 0, 0], abs=0.01) and (view["window"] is None) == (
+            form == "sr"
+        )
+
+
+def test_every_sample_report_shows_its_text_with_or_without_its_images(api):
+    def count(node):
+        return bool(node["value"]) + sum(map(count, node["children"]))
+
+    sizes = []
+    for path in [*sample_files("other-tools"), *sample_files("chest-ct/sr")]:
+        if (dataset := pydicom.dcmread(path, stop_before_pixels=True)).Modality == "SR":
+            dataset.SOPInstanceUID = new_uid()
+            store(api.archive, encoded(dataset))
+            study = f"/studies/{dataset.StudyInstanceUID}"
+            api.call("GET", f"{study}/annotations")
+            sizes.append(count(api.call("GET", f"{study}/documents/{dataset.SOPInstanceUID}")["content"]))
+    assert len(sizes) > 5 and min(sizes) > 4 and max(sizes) > 1500
+
+
+def test_a_repeated_request_writes_nothing_more(api):
+    slices, axes = source("axial")
+    volume = api.add(slices)
+    request = {"id": "one-request", "captures": [add_findings(api, volume, axes)]}
+    first, again = (api.call("POST", f"/studies/{volume['study']}/results", request) for _ in range(2))
+    assert first == again and len(api.archive.instances_of(volume["study"])) == len(slices) + 2

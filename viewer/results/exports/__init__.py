@@ -1,0 +1,1 @@
+"""Findings as files for people: movies, meshes, tables and reports."""

@@ -1,0 +1,126 @@
+"""A stored document as a readable tree, and the marks and images that it points to.
+
+Other systems' content is read tolerantly: an item that lacks a part shows what it has.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import BaseModel
+from pydicom import Dataset
+
+from viewer.results.request import FINDINGS_CODE
+
+Image = tuple[str, int]
+"""An instance's UID, and a frame number from 1."""
+_PLAIN = ("TextValue", "PersonName", "UID", "Date", "Time", "DateTime", "GraphicType")
+
+
+class Node(BaseModel):
+    name: str
+    value: str
+    children: list["Node"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    shape: str
+    numbers: tuple[float, ...]
+    image: Image | None
+    """None if the numbers are in patient space."""
+    frame_of_reference: str = ""
+    label: str = field(default="", compare=False)
+    is_angle: bool = field(default=False, compare=False)
+
+
+def tree(item: Dataset) -> Node:
+    children = [tree(child) for child in _children(item) if not _is_findings(child)]
+    return Node(name=_meaning(item, "ConceptNameCodeSequence"), value=_value(item), children=children)
+
+
+def carried_findings(report: Dataset) -> str:
+    return next((str(item.get("TextValue", "")) for item in _children(report) if _is_findings(item)), "")
+
+
+def images_in(item: Dataset) -> list[Image]:
+    """All that a document cites, in order."""
+    cited = [*item.get("ReferencedSOPSequence", ()), *item.get("ReferencedImageSequence", ())]
+    found = [
+        (str(one.get("ReferencedSOPInstanceUID", "")), int(frame))
+        for one in cited
+        for frame in _many(one.get("ReferencedFrameNumber") or 1)
+    ]
+    below = [*_children(item), *item.get("ReferencedSeriesSequence", ())]
+    return list(dict.fromkeys([*found, *(image for child in below for image in images_in(child))]))
+
+
+def report_figures(item: Dataset, label: str = "", concept: str = "") -> Iterator[Figure]:
+    children = _children(item)
+    if item.get("ValueType") == "CONTAINER":
+        named = {_meaning(child, "ConceptNameCodeSequence"): _value(child) for child in children}
+        label = named.get("Comment") or named.get("Finding") or named.get("Tracking Identifier", "")
+        label = "" if label.lower().startswith("cornerstone") else label
+    if item.get("ValueType") in ("SCOORD", "SCOORD3D"):
+        shape, numbers = str(item.get("GraphicType", "")), tuple(_many(item.get("GraphicData")))
+        space = str(item.get("ReferencedFrameOfReferenceUID", ""))
+        for image in [None] if item.ValueType == "SCOORD3D" else images_in(item)[:1]:
+            yield Figure(shape, numbers, image, space, label, "angle" in concept.lower())
+    for child in children:
+        yield from report_figures(child, label, _meaning(item, "ConceptNameCodeSequence"))
+
+
+def state_figures(state: Dataset) -> Iterator[Figure]:
+    """Those in image pixels. What is placed on the display rather than on the image is left out."""
+    for drawing in state.get("GraphicAnnotationSequence", ()):
+        texts = drawing.get("TextObjectSequence", ())
+        graphics = [
+            one
+            for one in drawing.get("GraphicObjectSequence", ())
+            if one.get("GraphicAnnotationUnits") == "PIXEL"
+        ]
+        for image in images_in(drawing) or images_in(state):
+            for graphic in graphics:
+                yield Figure(
+                    str(graphic.get("GraphicType", "")), tuple(_many(graphic.get("GraphicData"))), image
+                )
+            for text in texts:
+                keys = (
+                    ("AnchorPoint", "AnchorPointAnnotationUnits"),
+                    ("BoundingBoxTopLeftHandCorner", "BoundingBoxAnnotationUnits"),
+                )
+                for place in [text.get(key) for key, units in keys if text.get(units) == "PIXEL"][:1]:
+                    yield Figure(
+                        "POINT", tuple(_many(place)), image, label=str(text.get("UnformattedTextValue", ""))
+                    )
+
+
+def _children(item: Dataset) -> Sequence[Dataset]:
+    return item.get("ContentSequence") or ()
+
+
+def _is_findings(item: Dataset) -> bool:
+    names = item.get("ConceptNameCodeSequence") or ()
+    return any(
+        (one.get("CodeValue"), one.get("CodingSchemeDesignator")) == FINDINGS_CODE[:2] for one in names
+    )
+
+
+def _meaning(item: Dataset, keyword: str) -> str:
+    return next((str(code.get("CodeMeaning", "")) for code in item.get(keyword) or ()), "")
+
+
+def _value(item: Dataset) -> str:
+    for measured in item.get("MeasuredValueSequence") or ():
+        return (
+            f"{measured.get('NumericValue', '')} {_meaning(measured, 'MeasurementUnitsCodeSequence')}".strip()
+        )
+    for cited in item.get("ReferencedSOPSequence") or ():
+        return str(getattr(cited.get("ReferencedSOPClassUID"), "name", "")).removesuffix(" Storage")
+    return _meaning(item, "ConceptCodeSequence") or next(
+        (str(item.get(key)) for key in _PLAIN if item.get(key)), ""
+    )
+
+
+def _many(value: Any) -> list[Any]:
+    return [] if value is None else [value] if isinstance(value, int | float | str) else list(value)

@@ -1,0 +1,75 @@
+// The study's stored reports, presentation states, key images and PDFs.
+import { call } from "../../shell/api.js";
+import { element, report } from "../../shell/dom.js";
+import { isoDate } from "../../shell/format.js";
+import { button, hint } from "./controls.js";
+
+/** @typedef {import("../state/workspace.js").Workspace} Workspace */
+/** @typedef {{name: string, value: string, children: ContentNode[]}} ContentNode */
+/**
+ * @typedef {{volume: string, frame: number | null, point: import("../../types.js").Vector,
+ *   window: import("../../types.js").VoiWindow | null}} CitedView
+ */
+
+/** @type {Record<string, string>} */
+const KINDS = { report: "Report", key_images: "Key images", presentation: "Presentation", pdf: "PDF" };
+
+/** @type {(node: ContentNode) => HTMLElement} */
+function branch({ name, value, children }) {
+  const line = [element("span", { className: "quiet" }, name), value && ` ${value}`];
+  if (!children.length) return element("p", {}, ...line);
+  return element("details", { open: true }, element("summary", {}, ...line), ...children.map(branch));
+}
+
+/** @type {(workspace: Workspace, view: CitedView) => Promise<void>} */
+async function apply(workspace, { volume, frame, point, window }) {
+  if (workspace.pane?.volume.id !== volume) await workspace.open(volume);
+  workspace.pane?.change({ focus: point, frame: frame ?? 0, axes: null, acquired: true, ...(window && { window }) });
+}
+
+/** @type {(workspace: Workspace, path: string, kind: string, cited: HTMLElement) => Promise<void>} */
+async function open(workspace, path, kind, cited) {
+  /** @type {{title: string, content: ContentNode | null, views: CitedView[]}} */
+  const { title, content, views } = await call("GET", path);
+  cited.replaceChildren(
+    ...views.slice(0, 30).map((view, n) => button(`Image ${n + 1}`, () => apply(workspace, view).catch(report))),
+  );
+  if (kind !== "report" && views.length) return apply(workspace, views[0]);
+  const heading = element(
+    "form",
+    { method: "dialog", className: "row" },
+    element("h2", {}, title),
+    element("button", {}, "Close"),
+  );
+  const tree = element(
+    "div",
+    { className: "tree", tabIndex: 0 },
+    content ? branch(content) : "Its images are not here.",
+  );
+  const dialog = element(
+    "dialog",
+    { className: "sheet", ariaLabel: title, onclose: () => dialog.remove() },
+    heading,
+    tree,
+  );
+  document.body.appendChild(dialog).showModal();
+}
+
+/** @type {(workspace: Workspace) => import("./controls.js").Child[]} */
+export function documentsPanel(workspace) {
+  if (!workspace.documents.length) return [hint("This study holds no reports.")];
+  return workspace.documents.map(({ uid, kind, title, date }) => {
+    const [path, name] = [
+      `${workspace.path}/documents/${encodeURIComponent(uid)}`,
+      [KINDS[kind], title, isoDate(date)].filter(Boolean).join(" · "),
+    ];
+    if (kind === "pdf") return element("a", { href: `/api/v1${path}/pdf`, target: "_blank" }, name);
+    const cited = element("div", { className: "sides" });
+    return element(
+      "div",
+      { className: "stack" },
+      button(name, () => open(workspace, path, kind, cited).catch(report)),
+      cited,
+    );
+  });
+}
