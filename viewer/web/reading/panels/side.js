@@ -143,9 +143,10 @@ export function mountSide(host, workspace, grid) {
       () => (workspace.pane ? [workspace.pane, ...shape(workspace.pane)] : []),
       () => (workspace.pane ? build(workspace.pane) : []),
     );
+    folder.ontoggle = update;
     updates.push(() => {
       folder.hidden = !workspace.pane || (Boolean(needsVolume) && workspace.pane.volume.kind === "stack");
-      if (!folder.hidden) update();
+      if (!folder.hidden && folder.open) update();
     });
   }
   const updateAll = () => updates.forEach((update) => update());
@@ -153,6 +154,7 @@ export function mountSide(host, workspace, grid) {
   grid.host.addEventListener("frame", updateAll);
   workspace.addEventListener("wants-label", () => {
     host.querySelector("#annotations")?.setAttribute("open", "");
+    updateAll();
     const label = host.querySelector("#annotations .chosen > input");
     if (label instanceof HTMLInputElement) label.focus();
   });

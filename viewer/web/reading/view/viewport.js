@@ -130,19 +130,30 @@ export class Viewport extends HTMLElement {
     ];
   }
 
+  /** While the slice under the pointer is changing, its siblings leave it the processor, and then catch up. */
+  get #givesWay() {
+    const [leader, now] = [this.parentElement?.querySelector("voxport-viewport:hover"), performance.now()];
+    if (!(leader instanceof Viewport) || leader === this || leader.pane !== this.pane) return false;
+    return leader.view !== "3d" && now - leader.#last.at < SETTLE_MS;
+  }
+
   #changed() {
     const [now, scene] = [performance.now(), JSON.stringify(sceneFor(this.pane, this.view, [1, 1]))];
     if (scene !== this.#last.scene) {
       // A single step of a slice is quick at full quality. A run of them, or any change in 3D, is not.
       this.#burst = this.view === "3d" || now - this.#last.at < SETTLE_MS;
       this.#last = { scene, at: now };
-      clearTimeout(this.#timer);
-      this.#timer = setTimeout(() => {
-        this.#burst = false;
-        this.#ask();
-      }, SETTLE_MS);
+      this.#settleSoon();
     }
-    this.#ask();
+    queueMicrotask(() => this.#ask()); // Once every viewport has heard of the change.
+  }
+
+  #settleSoon() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => {
+      this.#burst = false;
+      this.#ask();
+    }, SETTLE_MS);
   }
 
   #ask() {
@@ -159,6 +170,7 @@ export class Viewport extends HTMLElement {
     const settled = this.#answered === `${wanted}false`;
     this.ariaBusy = String(!settled || this.#busy);
     if (this.#busy || settled || this.#answered === `${wanted}${moving}`) return;
+    if (this.#givesWay) return this.#settleSoon();
     const id = this.stream.send({ viewport: this.key, scene, moving, pixel_ratio: ratio, lag: this.#lag });
     this.#busy = id > 0;
     this.#asked = { id, at: performance.now(), wanted, scene, size, ratio, moving, volume, state };
