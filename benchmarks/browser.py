@@ -22,13 +22,15 @@ _RECORD = """viewport => {
   const waiting = [];
   window.delays = [];
   for (const name of ["wheel", "pointermove"]) {
-    viewport.addEventListener(name, event => waiting.push([event.timeStamp, viewport.pane.state]));
+    viewport.addEventListener(name, event => {
+      waiting.push([[event.timeStamp, performance.now()], viewport.pane.state]);
+    });
   }
   const seen = new Map();
   viewport.pane.addEventListener("change", () => seen.set(viewport.pane.state, seen.size));
   viewport.addEventListener("frame", () => {
     while (waiting.length && (seen.get(waiting[0][1]) ?? -1) <= seen.get(viewport.shown.state)) {
-      delays.push(performance.now() - waiting.shift()[0]);
+      delays.push(waiting.shift()[0].map(start => performance.now() - start));
     }
   });
 }"""
@@ -64,7 +66,7 @@ def _open_theirs(page: Page, url: str, study: str) -> float:
 
 
 def _latencies(page: Page) -> None:
-    heading("Input to picture, 30 inputs a second", "Median", "95th percentile")
+    heading("To the picture, 95th percentile", "From the input", "From the page's event")
     for name in ("Scrolling", "Windowing"):
         page.reload()
         settled(page)
@@ -82,7 +84,7 @@ def _latencies(page: Page) -> None:
             time.sleep(max(due - time.perf_counter(), 0))
         page.mouse.up()
         settled(page)
-        row(name, *(f"{value:.0f} ms" for value in np.percentile(page.evaluate("delays"), [50, 95])))
+        row(name, *(f"{value:.0f} ms" for value in np.percentile(page.evaluate("delays"), 95, axis=0)))
 
 
 def run(scratch: Path) -> None:
