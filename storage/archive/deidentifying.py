@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import secrets
 import tempfile
 import zlib
@@ -21,6 +22,10 @@ from storage.index.catalog import Instance
 from storage.index.database import Transaction
 
 _KEY, _UNDER_TEXT = "deidentification-key", "under-text"
+_ENCAPSULATED = "1.2.840.10008.5.1.4.1.1.104."
+_SHOWS_TEXT = re.compile(
+    r"1\.2\.840\.10008\.5\.1\.4\.1\.1\.[367](\.\d+)?"
+)  # Ultrasound and secondary capture.
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,12 @@ class Copies:
     """By the original's UID."""
     held: dict[str, str] = field(default_factory=dict)
     """Why an original has no copy."""
+
+
+def may_show_identity(archive: Archive, instance: Instance) -> bool:
+    """If so, a picture drawn from it may too."""
+    with archive.fields(instance) as fields:
+        return bool(_why_unsafe(instance, fields.text("BurnedInAnnotation")))
 
 
 def remember_clean_pixels(index: Transaction, instance: Instance, difference: bytes) -> None:
@@ -42,7 +53,7 @@ def remember_clean_pixels(index: Transaction, instance: Instance, difference: by
 def deidentified(
     archive: Archive, instances: Sequence[Instance], on_file: Callable[[], None] = lambda: None
 ) -> Iterator[Copies]:
-    from storage.dicom.deidentify import Deidentifier, why_unsafe  # Its table is slow to import.
+    from storage.dicom.deidentify import Deidentifier  # Its table is slow to import.
 
     with archive.index.write() as index:
         key = index.records.get(_KEY, _KEY) or index.records.add(_KEY, _KEY, {"key": secrets.token_hex(32)})
@@ -60,7 +71,7 @@ def deidentified(
                 with pydicom_errors("de-identify it"):
                     dataset = dcmread(io.BytesIO(b"".join(archive.file_chunks(instance, syntax))))
                     _redraw(archive, instance, dataset)
-                    if reason := why_unsafe(dataset):
+                    if reason := _why_unsafe(instance, dataset.get("BurnedInAnnotation", "")):
                         raise InvalidInputError(reason)
                     cleaner.clean(dataset)
                     meta = FileMeta(instance.sop_class, dataset.SOPInstanceUID, syntax)
@@ -72,6 +83,17 @@ def deidentified(
                 copies.held[instance.uid] = f"held back, since {error}"
             on_file()
         yield copies
+
+
+def _why_unsafe(instance: Instance, burned_in: str) -> str:
+    """Why identity may remain where no attribute can remove it."""
+    if instance.sop_class.startswith(_ENCAPSULATED):
+        return "it is an encapsulated document"
+    if burned_in == "YES":
+        return "it has burned-in text"
+    if burned_in != "NO" and _SHOWS_TEXT.fullmatch(instance.sop_class):
+        return "images of its kind often have burned-in text, and it does not say that it has none"
+    return ""
 
 
 def _redraw(archive: Archive, instance: Instance, dataset: Dataset) -> None:

@@ -4,15 +4,16 @@ Table E.1-1 comes from dicom-anonymizer. Names, dates and UIDs that it does not 
 so that an attribute newer than the table does not leak.
 """
 
+import hashlib
 import hmac
 import re
 from typing import Any
 
 from dicomanonymizer.dicom_anonymization_databases import dicomfields_2026c as table
-from pydicom import DataElement, Dataset, uid
+from pydicom import DataElement, Dataset
 
-METHOD = "Voxport, PS3.15 Basic Profile"
-_REMOVED = "REMOVED"
+_METHOD = "Voxport, PS3.15 Basic Profile"
+_NAME, _REMOVED = "ANONYMOUS^", "REMOVED"
 _DUMMIES: dict[str, Any] = {
     "DA": "19000101",
     "DT": "19000101000000",
@@ -37,11 +38,6 @@ _PUBLIC_SCHEMES = (
     "ISO3166_1",
 )
 _CODE_PARTS = ("CodeValue", "LongCodeValue", "URNCodeValue", "CodeMeaning")
-_SHOWS_TEXT = (
-    uid.SecondaryCaptureImageStorage,
-    uid.UltrasoundImageStorage,
-    uid.UltrasoundMultiFrameImageStorage,
-)
 
 
 def _tags(*lists: list[tuple[int, ...]]) -> frozenset[int]:
@@ -54,18 +50,6 @@ _DELETE, _EMPTY = _tags(table.X_TAGS) - _REQUIRED, _tags(table.Z_TAGS, table.X_Z
 _REPLACE = _tags(table.D_TAGS, table.Z_D_TAGS, table.X_D_TAGS, table.X_Z_D_TAGS)
 
 
-def why_unsafe(dataset: Dataset) -> str:
-    """Why identity may remain where no attribute can remove it."""
-    if "EncapsulatedDocument" in dataset:
-        return "it is an encapsulated document"
-    burned_in = dataset.get("BurnedInAnnotation")
-    if burned_in == "YES":
-        return "it has burned-in text"
-    if burned_in != "NO" and str(dataset.get("SOPClassUID", "")).startswith(_SHOWS_TEXT):
-        return "images of its kind often have burned-in text, and it does not say that it has none"
-    return ""
-
-
 class Deidentifier:
     """With one key, one UID or patient always gets the same stand-in, so references still resolve."""
 
@@ -73,16 +57,16 @@ class Deidentifier:
         self._key = key
 
     def clean(self, dataset: Dataset) -> None:
-        if dataset.get("DeidentificationMethod") == METHOD:
-            return  # Or a copy that is routed in a circle would be new each time round.
+        """Cleaning a copy again changes nothing, so one that is routed in a circle is not new each time."""
         name, patient = str(dataset.get("PatientName", "")), str(dataset.get("PatientID", ""))
         words = [patient, str(dataset.get("AccessionNumber", "")), *re.split(r"[\^= ]", name)]
         known = "|".join(re.escape(word) for word in words if len(word) > 2)
         who = (dataset.get("IssuerOfPatientID", ""), patient, name.rstrip("^").casefold())
         alias = self._digest(repr(who) if patient else dataset.get("StudyInstanceUID", "")).hex()[:16].upper()
+        alias = patient if name == _NAME and re.fullmatch("[0-9A-F]{16}", patient) else alias
         self._walk(dataset, re.compile(rf"(?<!\w)(?:{known})(?!\w)", re.IGNORECASE) if known else None)
-        dataset.PatientName, dataset.PatientID = "ANONYMOUS^", alias
-        dataset.PatientIdentityRemoved, dataset.DeidentificationMethod = "YES", METHOD
+        dataset.PatientName, dataset.PatientID = _NAME, alias
+        dataset.PatientIdentityRemoved, dataset.DeidentificationMethod = "YES", _METHOD
         dataset.LongitudinalTemporalInformationModified = "REMOVED"
         dataset.DeidentificationMethodCodeSequence = [code := Dataset()]
         code.CodeValue, code.CodingSchemeDesignator = "113100", "DCM"
@@ -119,12 +103,24 @@ class Deidentifier:
     def _remap(self, element: DataElement) -> None:
         if not re.search("ClassUID|ClassesInStudy|TransferSyntax|CodingSchemeUID", element.keyword):
             element.value = [
-                one if one.startswith("1.2.840.10008.") else f"2.25.{int.from_bytes(self._digest(one)[:16])}"
+                one
+                if one.startswith("1.2.840.10008.") or _is_stand_in(one)
+                else _stand_in(self._digest(one)[:12])
                 for one in (element.value if element.VM > 1 else [element.value])
             ]
 
     def _digest(self, text: str) -> bytes:
         return hmac.digest(self._key, text.encode(errors="replace"), "sha256")
+
+
+def _stand_in(digest: bytes) -> str:
+    """It ends in a checksum, by which it can be told from a real UID."""
+    return f"2.25.{int.from_bytes(digest + hashlib.sha256(digest).digest()[:4])}"
+
+
+def _is_stand_in(text: str) -> bool:
+    found = re.fullmatch(r"2\.25\.([0-9]{1,39})", text)
+    return found is not None and text == _stand_in((int(found[1]) >> 32).to_bytes(13)[1:])
 
 
 def _repeats(element: DataElement, known: re.Pattern[str] | None) -> bool:

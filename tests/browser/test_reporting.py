@@ -31,7 +31,7 @@ def test_words_link_to_a_mark_and_the_report_is_sent_committed_and_read_back(tmp
         page.get_by_role("button", name="nodule", exact=True).click()
         expect(viewport(page, "axial")).to_contain_text("16 / 31")
         expect(page.locator("#report")).to_contain_text(
-            "To pacs: a draft report of 1 marks, Presentation states."
+            "Will send to pacs: a draft report of 1 mark, Presentation states."
         )
         page.get_by_role("button", name="Send to PACS").click()
         expect(page.locator("#notice")).to_contain_text("which has committed to keeping them")

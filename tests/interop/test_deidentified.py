@@ -129,3 +129,27 @@ def test_a_send_and_a_route_give_the_same_stand_ins(tmp_path):
     arrived = [pydicom.dcmread(path) for path in (tmp_path / "research").rglob("*.dcm")]
     assert [one.PatientName for one in arrived] == ["ANONYMOUS^"] * 3
     assert len({one.StudyInstanceUID for one in arrived} - {volume["study"]}) == 1
+
+
+def test_our_capture_of_an_image_with_burned_in_text_is_held_back_too(api):
+    safe = api.add(series(2))
+    shared = {"StudyInstanceUID": safe["study"], "SOPClassUID": uid.UltrasoundImageStorage}
+    scene = {"size": [32, 32], "layers": [{"volume": api.add([image(**shared)])["id"], "mode": "slice"}]}
+    request = {"captures": [scene], "movies": [{"kind": "sweep", "scene": scene}], "formats": ["sc"]}
+    answer = api.call("POST", f"/studies/{safe['study']}/results", request)
+    assert {one["sop_class"] for one in answer["instances"]} == {uid.SecondaryCaptureImageStorage}
+    assert sum(name.startswith("DICOM/") for name in export(api, safe["study"])[1]) == 2
+
+
+def test_a_copy_keeps_its_stand_ins_when_it_is_reported_on_and_cleaned_again(api, tmp_path):
+    data, first = export(api, api.add(series(2, **IDENTITY))["study"])
+    with serving(tmp_path) as other:
+        (study,) = other.request("POST", "/import", data=data).json()["studies"]
+        other.call("POST", f"/studies/{study}/notes", {"text": "Secret words"})
+        other.call("POST", f"/studies/{study}/results", {})
+        data, second = export(other, study)
+    copies = [pydicom.dcmread(io.BytesIO(one)) for name, one in second.items() if name != "DICOMDIR"]
+    assert len(copies) == 3 and len({(one.StudyInstanceUID, one.PatientID) for one in copies}) == 1
+    assert (
+        all(first[name] in second.values() for name in first if name != "DICOMDIR") and b"Secret" not in data
+    )

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from storage.errors import ConflictError, NewerFormatError, NotFoundError
 from storage.index.database import Index, Transaction
-from storage.index.records import HOLD, Record
+from storage.index.records import Record
 
 T = TypeVar("T", bound=BaseModel)
 FORMAT = 1
@@ -65,18 +65,22 @@ class Documents(Generic[T]):
         if self._own(index, study) == list(reported):
             self._release(index, study)
 
-    def restore(self, index: Transaction, study: str, reported: Sequence[T]) -> None:
-        """Takes a report's list in place of ours. If ours has unreported edits, it only adds to it."""
-        bodies = {one["id"]: one for one in (item.model_dump(mode="json") for item in reported)}
-        if index.records.get(HOLD, f"{self._kind} {study}") is None:
-            for old in self._own(index, study):
-                if (old_id := old.model_dump()["id"]) not in bodies:
-                    index.records.remove(self._kind, old_id)
-                else:
-                    index.records.replace(self._kind, old_id, _body_of(bodies[old_id]))
-        for document_id, body in bodies.items():
-            if index.records.get(self._kind, document_id) is None:
-                index.records.add(self._kind, document_id, _body_of(body), study)
+    def merge(
+        self, index: Transaction, study: str, document_id: str, theirs: T | None, earlier: Sequence[T]
+    ) -> None:
+        """Takes a report's version, or its deletion, if ours is one that the report went on from.
+
+        If ours has changed too, both are kept.
+        """
+        record, body = index.records.get(self._kind, document_id), _body_of(theirs) if theirs else None
+        ours = record and record.study_uid == study and _body_of(self._loaded(record))
+        if ours and (ours.get("source") or ours in map(_body_of, earlier)):
+            if body is None:
+                index.records.remove(self._kind, document_id)
+            elif body != ours:
+                index.records.replace(self._kind, document_id, body)
+        elif body and body != ours:
+            index.records.add(self._kind, uuid.uuid4().hex if record else document_id, body, study)
 
     def _own(self, index: Transaction, study: str) -> list[T]:
         return self._find(index, study)
@@ -113,6 +117,7 @@ class Documents(Generic[T]):
         return self._model.model_validate(body | ({"study": record.study_uid} if record.study_uid else {}))
 
 
-def _body_of(document: dict[str, Any]) -> dict[str, Any]:
-    added = ("id", "revision", "created_at", "study")
-    return {name: value for name, value in document.items() if name not in added} | {"format": FORMAT}
+def _body_of(document: BaseModel) -> dict[str, Any]:
+    return document.model_dump(mode="json", exclude={"id", "revision", "created_at", "study"}) | {
+        "format": FORMAT
+    }

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache, partial
 
 import numpy as np
 from pydicom import Dataset, uid
@@ -12,7 +13,7 @@ from pydicom import Dataset, uid
 from dicom_node.settings import ResultFormat
 from dicom_node.transfers.send import queue_send
 from storage.archive import RESULTS, Archive
-from storage.archive.deidentifying import remember_clean_pixels
+from storage.archive.deidentifying import may_show_identity, remember_clean_pixels
 from storage.dicom.datasets import encode_file
 from storage.errors import ConflictError, InvalidInputError
 from storage.index.catalog import Instance
@@ -124,7 +125,9 @@ class Results:
             uid.generate_uid(None),
         )
         movies_series = uid.generate_uid(None)
-        for views, rate in reels:
+        shows_identity = cache(partial(may_show_identity, self.archive))
+        for views, movie_rate in reels:
+            rate = movie_rate if len(views) > 1 else None
             shown, differences = [], []
             for view in views:
                 bare = self.renderer.render(view).pixels
@@ -139,7 +142,9 @@ class Results:
                 )
             capture = build_capture(np.stack(shown) if rate else shown[0], views[0], rate)
             capture.SeriesInstanceUID = movies_series if rate else views_series
-            clean[capture.SOPInstanceUID] = b"".join(differences)
+            volumes = {volume for view in views for volume in view.volumes}
+            if not any(shows_identity(frame.instance) for volume in volumes for frame in volume.frames):
+                clean[capture.SOPInstanceUID] = b"".join(differences)
             yield capture
 
     def _on_images(
@@ -228,8 +233,9 @@ def _sources(
     """The images that the results rest on: a mark's own image, or else its whole series."""
     cited = {annotation.image.instance for annotation in annotations if annotation.image}
     if gone := cited - {instance.uid for instance in instances}:
+        lost = next(one for one in annotations if one.image and one.image.instance in gone)
         raise ConflictError(
-            f"an annotation lies on instance {min(gone)}, which was deleted; delete the annotation"
+            f"the {lost.kind} {lost.id} lies on an image that was deleted; delete that annotation"
         )
     series = {annotation.series for annotation in annotations if not annotation.image}
     cited |= {frame.instance.uid for view in views for volume in view.volumes for frame in volume.frames}

@@ -5,6 +5,7 @@ import hashlib
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from storage.errors import NotFoundError
 from viewer.annotations.model import Annotation
 from viewer.render.encoding import encode
 from viewer.render.fonts import runs
@@ -94,7 +96,10 @@ class Written:
         )
 
     def _key_images(self) -> Iterator[tuple[str, str, Pixels]]:
+        """Of the bookmarks and marks whose series have not been deleted."""
         for bookmark in self.findings.bookmarks[:_MOST_VIEWS]:
+            if not all(self._is_here(layer.volume) for scene in bookmark.scenes for layer in scene.layers):
+                continue
             views = [
                 self.resolver.resolve(one.model_copy(update={"size": (480, 400)}))
                 for one in bookmark.scenes[:4]
@@ -107,8 +112,15 @@ class Written:
                 bookmark.name,
                 np.vstack([np.hstack(tiles[n : n + 2]) for n in range(0, len(tiles), 2)]),
             )
-        for mark in [one for one in self.findings.annotations if not one.hidden][:_MOST_VIEWS]:
+        for mark in [
+            one for one in self.findings.annotations if not one.hidden and self._is_here(one.volume)
+        ][:_MOST_VIEWS]:
             yield mark.id, " · ".join(mark.caption) or mark.kind.title(), self._draw(self._view_of(mark))
+
+    def _is_here(self, volume: str) -> bool:
+        with suppress(NotFoundError):
+            return bool(self.volumes.get(volume))
+        return False
 
     def _view_of(self, mark: Annotation) -> Resolved:
         """The plane that it lies in: the acquired one, or else the nearest to a standard one."""

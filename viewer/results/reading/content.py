@@ -49,7 +49,7 @@ def images_in(item: Dataset) -> list[Image]:
     found = [
         (str(one.get("ReferencedSOPInstanceUID", "")), int(frame))
         for one in cited
-        for frame in _many(one.get("ReferencedFrameNumber") or 1)
+        for frame in many(one.get("ReferencedFrameNumber") or 1)
     ]
     below = [*_children(item), *item.get("ReferencedSeriesSequence", ())]
     return list(dict.fromkeys([*found, *(image for child in below for image in images_in(child))]))
@@ -62,7 +62,7 @@ def report_figures(item: Dataset, label: str = "", concept: str = "") -> Iterato
         label = named.get("Comment") or named.get("Finding") or named.get("Tracking Identifier", "")
         label = "" if label.lower().startswith("cornerstone") else label
     if item.get("ValueType") in ("SCOORD", "SCOORD3D"):
-        shape, numbers = str(item.get("GraphicType", "")), tuple(_many(item.get("GraphicData")))
+        shape, numbers = str(item.get("GraphicType", "")), tuple(many(item.get("GraphicData")))
         space = str(item.get("ReferencedFrameOfReferenceUID", ""))
         for image in [None] if item.ValueType == "SCOORD3D" else images_in(item)[:1]:
             yield Figure(shape, numbers, image, space, label, "angle" in concept.lower())
@@ -82,7 +82,7 @@ def state_figures(state: Dataset) -> Iterator[Figure]:
         for image in images_in(drawing) or images_in(state):
             for graphic in graphics:
                 yield Figure(
-                    str(graphic.get("GraphicType", "")), tuple(_many(graphic.get("GraphicData"))), image
+                    str(graphic.get("GraphicType", "")), tuple(many(graphic.get("GraphicData"))), image
                 )
             for text in texts:
                 keys = (
@@ -91,7 +91,7 @@ def state_figures(state: Dataset) -> Iterator[Figure]:
                 )
                 for place in [text.get(key) for key, units in keys if text.get(units) == "PIXEL"][:1]:
                     yield Figure(
-                        "POINT", tuple(_many(place)), image, label=str(text.get("UnformattedTextValue", ""))
+                        "POINT", tuple(many(place)), image, label=str(text.get("UnformattedTextValue", ""))
                     )
 
 
@@ -122,5 +122,5 @@ def _value(item: Dataset) -> str:
     )
 
 
-def _many(value: Any) -> list[Any]:
+def many(value: Any) -> list[Any]:
     return [] if value is None else [value] if isinstance(value, int | float | str) else list(value)

@@ -8,18 +8,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 from pydicom import Dataset, uid
 
 from storage.dicom.datasets import pydicom_errors
-from storage.errors import InvalidInputError, NotFoundError, VoxportError
+from storage.errors import ConflictError, InvalidInputError, NotFoundError, VoxportError
 from storage.index.catalog import Instance
 from viewer.annotations.documents import Documents
 from viewer.annotations.model import Point
 from viewer.annotations.store import Annotations
-from viewer.results.findings import Findings
 from viewer.results.reading import content
 from viewer.results.reading.placing import Places
+from viewer.results.reading.restoring import restore
 from viewer.results.request import REPORTS
 from viewer.scene.layers import Window
 from viewer.scene.saved import SavedViews
@@ -99,24 +99,35 @@ class Library:
         if arrival is None or self._current.get(study) == arrival:
             return
         with self._lock:
+            own: dict[str, Dataset] = {}
             with self._archive.index.read() as index:
                 known = {record.id for record in index.records.find(REPORTS, study)}
-            waiting = [
+            stored = [
                 one for one in self._archive.instances_of(study) if _kind(one) in ("report", "presentation")
             ]
-            own: list[tuple[Instance, Dataset]] = []
-            for instance in (one for one in waiting if one.uid not in known):
+            for instance in stored if {one.uid for one in stored} - known else ():
                 try:
                     with pydicom_errors("read it"):
                         dataset = self._archive.parsed(instance)
                         if content.carried_findings(dataset):
-                            own.append((instance, dataset))
+                            own[instance.uid] = dataset
                         elif dataset.get("Manufacturer") != "Voxport" or dataset.get("Modality") != "PR":
                             self._take_marks(instance, dataset)
                 except VoxportError as error:
                     log.warning("the marks of instance %s are not shown: %s", instance.uid, error)
-            if own:
-                self._restore(study, own, known)
+            if own.keys() - known:
+                saved, here = self._saved, {volume.id for volume in self._volumes.of_study(study)}
+                lists: dict[str, Documents[Any]] = {
+                    "annotations": self._annotations,
+                    "sketches": saved.sketches,
+                }
+                restore(
+                    self._archive.index,
+                    study,
+                    own,
+                    here,
+                    lists | {"bookmarks": saved.bookmarks, "notes": saved.notes},
+                )
             self._current[study] = arrival
 
     def _take_marks(self, instance: Instance, dataset: Dataset) -> None:
@@ -126,7 +137,7 @@ class Library:
             for number, mark in enumerate(places.marks(figure)):
                 key = hashlib.sha256(repr((instance.uid, figure, number)).encode()).hexdigest()[:32]
                 if not self._was_taken(key):
-                    with suppress(InvalidInputError):  # Such as a point outside a 2D image.
+                    with suppress(InvalidInputError, ConflictError):  # Off its image, or edited since.
                         self._annotations.adopt(study, mark, key, instance.uid)
                         with self._archive.index.write() as index:
                             index.records.add(_TAKEN, key, {}, study)
@@ -134,41 +145,6 @@ class Library:
     def _was_taken(self, key: str) -> bool:
         with self._archive.index.read() as index:
             return index.records.get(_TAKEN, key) is not None
-
-    def _restore(self, study: str, reports: list[tuple[Instance, Dataset]], known: set[str]) -> None:
-        """From the latest of our own reports that this node did not write."""
-        stored = [self._archive.parsed(one) for one in self._archive.instances_of(study) if one.uid in known]
-        replaced = {one for dataset in (*stored, *(d for _, d in reports)) for one in _predecessors(dataset)}
-        latest = max(reports, key=lambda pair: (pair[0].uid not in replaced, _written(pair[1])))
-        instance, dataset = latest
-        if instance.uid in replaced or any(_written(one) > _written(dataset) for one in stored):
-            return
-        try:
-            findings = Findings.model_validate_json(content.carried_findings(dataset))
-        except ValidationError:
-            log.warning(
-                "report %s is damaged or is from a newer Voxport, so only its marks are taken", instance.uid
-            )
-            self._take_marks(instance, dataset)
-            return
-        here, saved = {volume.id for volume in self._volumes.of_study(study)}, self._saved
-        if {one.volume for one in findings.annotations}.union(one.volume for one in findings.sketches) - here:
-            return  # Its images have yet to arrive.
-        lists: list[tuple[Documents[Any], list[Any]]] = [
-            (self._annotations, findings.annotations),
-            (saved.sketches, findings.sketches),
-            (saved.bookmarks, findings.bookmarks),
-            (saved.notes, findings.notes),
-        ]
-        if any(one.study != study for _, items in lists for one in items):
-            log.warning(
-                "report %s was written for another study, so nothing is restored from it", instance.uid
-            )
-            return
-        with self._archive.index.write() as index:
-            for documents, items in lists:
-                documents.restore(index, study, items)
-            index.records.add(REPORTS, instance.uid, {}, study)
 
     def _summary(self, instance: Instance, kind: Kind) -> DocumentSummary:
         with self._archive.fields(instance) as fields:
@@ -182,29 +158,18 @@ class Library:
         return DocumentSummary(uid=instance.uid, kind=kind, title=next(filter(None, titles), ""), date=date)
 
 
-def _written(report: Dataset) -> str:
-    return f"{report.get('ContentDate', '')}{report.get('ContentTime', '')}"
-
-
-def _predecessors(report: Dataset) -> list[str]:
-    return [
-        image for one in report.get("PredecessorDocumentsSequence", ()) for image, _ in content.images_in(one)
-    ]
-
-
 def _views(dataset: Dataset, places: Places) -> Iterator[CitedView]:
-    voi = [
-        (one, content.images_in(one))
-        for one in dataset.get("SoftcopyVOILUTSequence", ())
-        if "WindowWidth" in one
-    ]
+    voi = [(_window(one), content.images_in(one)) for one in dataset.get("SoftcopyVOILUTSequence", ())]
     for image in content.images_in(dataset):
         if place := places.on_image(image):
-            windows = (
-                Window(center=one.WindowCenter, width=one.WindowWidth)
-                for one, images in voi
-                if (not images or image in images) and one["WindowWidth"].VM == 1
-            )
-            yield CitedView(
-                volume=place[0].id, frame=place[1], point=place[2][0].tolist(), window=next(windows, None)
-            )
+            window = next((one for one, images in voi if not images or image in images), None)
+            yield CitedView(volume=place[0].id, frame=place[1], point=place[2][0].tolist(), window=window)
+
+
+def _window(item: Dataset) -> Window | None:
+    """The first, if it is usable."""
+    with suppress(ValueError, IndexError):
+        return Window(
+            center=content.many(item.get("WindowCenter"))[0], width=content.many(item.get("WindowWidth"))[0]
+        )
+    return None

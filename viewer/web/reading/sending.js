@@ -1,6 +1,7 @@
 // Send to PACS: saves the findings and the views, then follows delivery and commitment.
 import { ApiError, all, call } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
+import { counted } from "../shell/format.js";
 import { movieOf } from "./panels/exports.js";
 import { newId } from "./state/collection.js";
 
@@ -31,9 +32,10 @@ export function plan(workspace, grid) {
   const marks = workspace.marksOf(workspace.uid).list.filter(({ source }) => !source).length;
   const views = grid.viewports.filter(({ pane }) => pane.study.uid === workspace.uid).length;
   const parts = formats.map(
-    (name) => ({ sr: `a ${status} report of ${marks} marks`, sc: `${views} views` })[name] ?? FORMATS[name],
+    (name) =>
+      ({ sr: `a ${status} report of ${counted(marks, "mark")}`, sc: counted(views, "view") })[name] ?? FORMATS[name],
   );
-  return `${peer ? `To ${peer}` : "Saved here"}: ${parts.join(", ") || "nothing"}.${leftOut(workspace)}`;
+  return `${peer ? `Will send to ${peer}` : "Will save here"}: ${parts.join(", ") || "nothing"}.${leftOut(workspace)}`;
 }
 
 /** @type {(workspace: Workspace, grid: Grid) => Promise<void>} */
@@ -76,7 +78,7 @@ export async function bindSending(workspace, grid) {
       unanswered.asked = "";
       const views = request.captures.length;
       const usual = `${formats}` === "sr,sc" && !movie;
-      const what = usual ? `the report and ${views} ${views === 1 ? "view" : "views"}` : `${instances.length} objects`;
+      const what = usual ? `the report and ${counted(views, "view")}` : counted(instances.length, "object");
       followed = job?.id;
       if (job) follow(job, what, chosen()?.commit, leftOut(workspace)).catch(report);
       else notify(`Saved ${what} in the study.${leftOut(workspace)}`);

@@ -22,5 +22,5 @@ export function seriesName({ description, modality, label }) {
   return [description || modality || "Series", label].filter(Boolean).join(" · ");
 }
 
-/** @param {number} count */
-export const images = (count) => `${count} ${count === 1 ? "image" : "images"}`;
+/** @type {(count: number, noun: string) => string} */
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;

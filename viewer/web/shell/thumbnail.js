@@ -1,5 +1,5 @@
 import { element } from "./dom.js";
-import { images, seriesName } from "./format.js";
+import { counted, seriesName } from "./format.js";
 
 /** @param {import("../types.js").Volume} volume Its picture and name, for a button or link. */
 export function thumbnail(volume) {
@@ -10,5 +10,9 @@ export function thumbnail(volume) {
     draggable: false,
     src: displayable ? `/api/v1/volumes/${id}/thumbnail` : "/static/icon.svg",
   });
-  return [picture, element("span", {}, seriesName(volume)), element("small", {}, `${modality} · ${images(count)}`)];
+  return [
+    picture,
+    element("span", {}, seriesName(volume)),
+    element("small", {}, `${modality} · ${counted(count, "image")}`),
+  ];
 }
