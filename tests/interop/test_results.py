@@ -70,7 +70,11 @@ def test_every_object_is_valid(api, tmp_path, kind):
         f"{WORDS}: see the <b>front</b> and this." in " ".join(texts(report))
         and report.PreliminaryFlag == "FINAL"
     )
-    assert capture.pixel_array[25, 100].tolist() == [255, 0, 0] and film.pixel_array.shape == (3, 200, 200, 3)
+    stroke_rows = np.nonzero((capture.pixel_array == (255, 0, 0)).all(axis=2))[
+        0
+    ]  # Captions cover some of it.
+    assert len(stroke_rows) > 100 and set(stroke_rows) <= set(range(20, 31))
+    assert film.pixel_array.shape == (3, 200, 200, 3)
     if kind in ("oblique", "multi-frame"):
         assert pixelmed_errors(paths[0]) == []
 
