@@ -37,10 +37,9 @@ class Copies:
     """Why an original has no copy."""
 
 
-def may_show_identity(archive: Archive, instance: Instance) -> bool:
+def may_show_identity(instance: Instance) -> bool:
     """If so, a picture drawn from it may too."""
-    with archive.fields(instance) as fields:
-        return bool(_why_unsafe(instance, fields.text("BurnedInAnnotation")))
+    return bool(_why_unsafe(instance, instance.image.burned_in if instance.image else ""))
 
 
 def remember_clean_pixels(index: Transaction, instance: Instance, difference: bytes) -> None:
@@ -71,7 +70,7 @@ def deidentified(
                 with pydicom_errors("de-identify it"):
                     dataset = dcmread(io.BytesIO(b"".join(archive.file_chunks(instance, syntax))))
                     _redraw(archive, instance, dataset)
-                    if reason := _why_unsafe(instance, dataset.get("BurnedInAnnotation", "")):
+                    if reason := _why_unsafe(instance, str(dataset.get("BurnedInAnnotation", "")).upper()):
                         raise InvalidInputError(reason)
                     cleaner.clean(dataset)
                     meta = FileMeta(instance.sop_class, dataset.SOPInstanceUID, syntax)

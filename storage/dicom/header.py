@@ -96,6 +96,7 @@ def _read_image(fields: Fields, meta: FileMeta) -> ImageInfo | None:
         voi_lut=bool(fields.items("VOILUTSequence")),
         inverse=pixels.photometric == "MONOCHROME1" or fields.text("PresentationLUTShape") == "INVERSE",
         lossy=flag == "01" or meta.transfer_syntax in (_LOSSY if flag else _LOSSY | _USUALLY_LOSSY),
+        burned_in=fields.text("BurnedInAnnotation").upper()[:3],
         aspect=aspect[0] / aspect[1] if len(aspect) == 2 and 1e-3 < min(aspect) <= max(aspect) < 1e9 else 1.0,
         patient_orientation=fields.text("PatientOrientation")[:32],
         frame_time_ms=fields.number("FrameTime"),

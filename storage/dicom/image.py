@@ -80,6 +80,8 @@ class ImageInfo(_Record):
     inverse: bool = False
     """The lowest value is white, by MONOCHROME1 or by the Presentation LUT Shape."""
     lossy: bool = False
+    burned_in: str = ""
+    """Burned In Annotation: YES, NO or nothing."""
     aspect: float = 1.0
     """Pixel height over width, where there is no spacing."""
     patient_orientation: str = ""

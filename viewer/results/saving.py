@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, partial
 
 import numpy as np
 from pydicom import Dataset, uid
@@ -125,7 +124,6 @@ class Results:
             uid.generate_uid(None),
         )
         movies_series = uid.generate_uid(None)
-        shows_identity = cache(partial(may_show_identity, self.archive))
         for views, movie_rate in reels:
             rate = movie_rate if len(views) > 1 else None
             shown, differences = [], []
@@ -143,7 +141,7 @@ class Results:
             capture = build_capture(np.stack(shown) if rate else shown[0], views[0], rate)
             capture.SeriesInstanceUID = movies_series if rate else views_series
             volumes = {volume for view in views for volume in view.volumes}
-            if not any(shows_identity(frame.instance) for volume in volumes for frame in volume.frames):
+            if not any(may_show_identity(frame.instance) for volume in volumes for frame in volume.frames):
                 clean[capture.SOPInstanceUID] = b"".join(differences)
             yield capture
 
