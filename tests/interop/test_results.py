@@ -163,3 +163,16 @@ def test_a_repeated_request_writes_nothing_more(api):
     request = {"id": "one-request", "captures": [add_findings(api, volume, axes)]}
     first, again = (api.call("POST", f"/studies/{volume['study']}/results", request) for _ in range(2))
     assert first == again and len(api.archive.instances_of(volume["study"])) == len(slices) + 2
+
+
+def test_stored_key_images_and_pdfs_open_and_an_unknown_study_is_refused(api):
+    slices, axes = source("tilted")
+    volume = api.add(slices)
+    add_findings(api, volume, axes)
+    path = f"/studies/{volume['study']}"
+    keys, pdf = api.call("POST", f"{path}/results", {"formats": ["kos", "pdf"]})["instances"]
+    (view,) = api.call("GET", f"{path}/documents/{keys['uid']}")["views"]
+    assert view["point"] == pytest.approx([0, 0, 0], abs=0.01)
+    assert api.request("GET", f"{path}/documents/{pdf['uid']}/pdf").content.startswith(b"%PDF")
+    for name in ("annotations", "sketches", "bookmarks", "notes", "measurements", "report"):
+        assert api.problem("GET", f"/studies/2.25.404/{name}")[0] == 404

@@ -75,7 +75,6 @@ class Services:
         return Results(self.volumes, self.annotations, self.saved, self.resolver, self.renderer)
 
     def written(self, study: str) -> Written:
-        self.archive.study(study)
         self.library.take_in(study)
         findings = Findings.of(study, self.annotations, self.saved)
         return Written(study, findings, self.volumes, self.resolver, self.renderer)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from pydicom import Dataset, uid
+from pydicom import Dataset
 
 from dicom_node.settings import ResultFormat
 from dicom_node.transfers.send import queue_send
@@ -68,7 +68,7 @@ class Results:
         reels = self._reels(study, request)
         sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels])
         clean: dict[str, bytes] = {}
-        captures = list(self._captures(reels, findings, clean)) if "sc" in formats else []
+        captures = _in_series(list(self._captures(reels, findings, clean))) if "sc" in formats else []
         results = list(captures)
         if "sr" in formats and (captures or previous or not findings.is_empty):
             evidence, replaced = list(map(_reference, sources)), _reference(previous) if previous else None
@@ -85,13 +85,7 @@ class Results:
                 "there is nothing to save in these formats: add an annotation, or give a scene in `captures`"
             )
         identity, now = read_identity(self.archive, sources[0]), datetime.now()
-        series: dict[int, list[str]] = defaultdict(list)
-        for result in results:
-            series[result.SeriesNumber].append(result.SeriesInstanceUID)
-            result.SeriesInstanceUID, result.InstanceNumber = (
-                series[result.SeriesNumber][0],
-                len(series[result.SeriesNumber]),
-            )
+        for result in _in_series(results):
             stamp(result, identity, f"Voxport {_DESCRIPTIONS[result.Modality]}", now)
         return self._file(study, request, findings, results, clean)
 
@@ -119,11 +113,7 @@ class Results:
         clean: dict[str, bytes],
     ) -> Iterator[Dataset]:
         """Also notes in `clean` how each would differ without the readers' words and strokes."""
-        wordless, views_series = (
-            [mark.model_copy(update={"text": ""}) for mark in findings.annotations],
-            uid.generate_uid(None),
-        )
-        movies_series = uid.generate_uid(None)
+        wordless = [mark.model_copy(update={"text": ""}) for mark in findings.annotations]
         for views, movie_rate in reels:
             rate = movie_rate if len(views) > 1 else None
             shown, differences = [], []
@@ -139,7 +129,6 @@ class Results:
                     (shown[-1] ^ (shown[-1] if plain == shapes else paint(bare, plain))).tobytes()
                 )
             capture = build_capture(np.stack(shown) if rate else shown[0], views[0], rate)
-            capture.SeriesInstanceUID = movies_series if rate else views_series
             volumes = {volume for view in views for volume in view.volumes}
             if not any(may_show_identity(frame.instance) for volume in volumes for frame in volume.frames):
                 clean[capture.SOPInstanceUID] = b"".join(differences)
@@ -219,6 +208,16 @@ class Results:
                     answer = {"instances": [one.uid for one in instances], "job": job}
                     index.records.add(_REQUESTS, f"{request.id} {study}", answer, study)
                 return Saved(instances, job)
+
+
+def _in_series(results: list[Dataset]) -> list[Dataset]:
+    """Puts those with one series number in the series of the first, and numbers them."""
+    series: dict[int, list[Dataset]] = defaultdict(list)
+    for result in results:
+        members = series[result.SeriesNumber]
+        members.append(result)
+        result.SeriesInstanceUID, result.InstanceNumber = members[0].SeriesInstanceUID, len(members)
+    return results
 
 
 def _annotated(scene: Scene) -> Scene:

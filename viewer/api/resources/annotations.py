@@ -49,7 +49,6 @@ class Revision(Mark, Revised):
 @routes.add("GET /studies/{uid}/annotations", Role.READER)
 def list_annotations(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Annotation]:
     """Oldest first."""
-    services.archive.study(uid)
     services.library.take_in(uid)
     return page(request, query, services.annotations.of_study(uid, query.limit + 1, query.offset))
 

@@ -50,7 +50,6 @@ async def mesh(services: Services, request: web.Request, id: str, query: MeshQue
 @routes.add("GET /studies/{uid}/measurements", Role.READER, produces=["text/csv"])
 def measurements(services: Services, uid: str) -> web.Response:
     """Every annotation's measurements as CSV."""
-    services.archive.study(uid)
     services.library.take_in(uid)
     return _download(measurements_csv(services.annotations.of_study(uid)), "text/csv")
 

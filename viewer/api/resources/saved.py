@@ -51,7 +51,6 @@ class NewPreset(PresetDraft, ChosenId):
 @routes.add("GET /studies/{uid}/sketches", Role.READER)
 def list_sketches(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Sketch]:
     """Oldest first."""
-    services.archive.study(uid)
     services.library.take_in(uid)
     return page(request, query, services.saved.sketches.of_study(uid, query.limit + 1, query.offset))
 
@@ -77,7 +76,6 @@ def delete_sketch(services: Services, uid: str, id: str, query: AtRevision) -> N
 @routes.add("GET /studies/{uid}/bookmarks", Role.READER)
 def list_bookmarks(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Bookmark]:
     """Oldest first. Each opens at `/studies/{uid}?bookmark={id}`."""
-    services.archive.study(uid)
     services.library.take_in(uid)
     return page(request, query, services.saved.bookmarks.of_study(uid, query.limit + 1, query.offset))
 
@@ -103,7 +101,6 @@ def delete_bookmark(services: Services, uid: str, id: str, query: AtRevision) ->
 @routes.add("GET /studies/{uid}/notes", Role.READER)
 def list_notes(services: Services, request: web.Request, uid: str, query: Paging) -> Page[Note]:
     """The passages of the written report, in order."""
-    services.archive.study(uid)
     services.library.take_in(uid)
     return page(request, query, services.saved.notes.of_study(uid, query.limit + 1, query.offset))
 

@@ -96,7 +96,9 @@ class Library:
         """Each mark is taken once, so one that is deleted stays deleted. Cheap unless the study grew."""
         with self._archive.index.read() as index:
             arrival = index.catalog.last_arrival(study)
-        if arrival is None or self._current.get(study) == arrival:
+        if arrival is None:
+            self._archive.study(study)  # Raises, since there is no such study.
+        if self._current.get(study) == arrival:
             return
         with self._lock:
             own: dict[str, Dataset] = {}

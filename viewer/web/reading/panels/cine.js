@@ -1,6 +1,6 @@
 // Steps through the frames of a stack, the phases of a volume, or else its slices, by hand or as a loop.
 import { element } from "../../shell/dom.js";
-import { scroll } from "../tools/navigation.js";
+import { downwardAlong, scroll } from "../tools/navigation.js";
 import { button, following, row, slider } from "./controls.js";
 
 /** @typedef {import("../state/workspace.js").Workspace} Workspace */
@@ -36,8 +36,8 @@ function loopOf({ pane, volumes }, grid) {
     return { name: "Phases", count: phases.length, index: phases.indexOf(id), delay: PHASE_MS, show };
   }
   const viewport = grid.current?.view === "3d" ? grid.viewports[0] : grid.current;
-  const [run, direction] = [viewport?.shown?.header.slice, viewport?.shown?.header.camera.direction ?? [0, 0, 0]];
-  const downward = Math.sign(direction[0] + direction[1] - direction[2]) || 1;
+  const run = viewport?.shown?.header.slice;
+  const downward = downwardAlong(viewport?.shown?.header.camera.direction ?? [0, 0, 0]);
   const show = (/** @type {number} */ index) =>
     viewport && run && (scroll(viewport, -downward * run.count), scroll(viewport, downward * index));
   return { name: "Slices", count: run?.count ?? 0, index: run?.index ?? 0, delay: FRAME_MS / 2, show };

@@ -1,7 +1,7 @@
 // Everything on the reading page that is not a picture: the studies, the panes, the layout and the tool.
 import { all, call } from "../../shell/api.js";
 import { report } from "../../shell/dom.js";
-import { plus } from "../vectors.js";
+import { plus, within } from "../vectors.js";
 import { Collection, newId } from "./collection.js";
 import { History } from "./history.js";
 import { Pane } from "./pane.js";
@@ -204,7 +204,7 @@ export class Workspace extends EventTarget {
       this.#following = true;
       other.change({
         focus: shareSpace(pane.volume, other.volume) ? focus : plus(other.state.focus, plus(focus, before.focus, -1)),
-        frame: Math.min(Math.max(other.state.frame + frame - before.frame, 0), other.volume.frame_count - 1),
+        frame: within(other.state.frame + frame - before.frame, 0, other.volume.frame_count - 1),
       });
       this.#following = false;
     }

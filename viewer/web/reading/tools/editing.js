@@ -1,6 +1,6 @@
 // Choosing a mark, and changing it by its handles.
 import { report } from "../../shell/dom.js";
-import { apart, dot, mean, plus } from "../vectors.js";
+import { apart, dot, mean, plus, within } from "../vectors.js";
 import { drawn } from "../view/shapes.js";
 import { pick } from "./drawing.js";
 import { REGIONS, draftShapes, normalOf, withPointMoved } from "./figures.js";
@@ -14,7 +14,7 @@ const MOST_HANDLES = 32;
 /** @type {(pixel: number[], start: number[], end: number[]) => number} */
 function fromSegment([x, y], [x0, y0], [x1, y1]) {
   const share = ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2 || 1);
-  const along = Math.min(Math.max(share, 0), 1);
+  const along = within(share, 0, 1);
   return apart([x, y], [x0 + (x1 - x0) * along, y0 + (y1 - y0) * along]);
 }
 

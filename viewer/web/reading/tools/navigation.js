@@ -8,6 +8,9 @@ import { angleAbout, between, cross, dot, plus, turned, unit, within } from "../
 const FLIGHT_MS = 600;
 const WALK_MM = 2;
 
+/** @param {import("../../types.js").Vector} direction Down is toward the feet, the back or the patient's left. */
+export const downwardAlong = (direction) => Math.sign(dot(direction, [1, 1, -1])) || 1;
+
 /**
  * Moves by whole slices, counting from where the focus is now: the picture may lag behind it.
  * @type {(viewport: Viewport, steps: number) => void}
@@ -24,8 +27,7 @@ export function scroll({ pane, shown, view }, steps) {
     : Array.from({ length: run.count }, (_, n) => run.first + n * run.step);
   const here = dot(plus(focus, center, -1), direction);
   const nearest = offsets.reduce((best, at, n) => (Math.abs(at - here) < Math.abs(offsets[best] - here) ? n : best), 0);
-  // Scrolling down goes toward the feet, the back or the patient's left.
-  const downward = Math.sign(dot(direction, [1, 1, -1])) || 1;
+  const downward = downwardAlong(direction);
   pane.change({ focus: plus(focus, direction, offsets[within(nearest + steps * downward, 0, run.count - 1)] - here) });
 }
 
