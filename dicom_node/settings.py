@@ -59,8 +59,8 @@ def _match_keys(keys: dict[str, str]) -> dict[str, str]:
 
 
 RetrieveMethod = Literal["move", "get"]
-ResultFormat = Literal["sr", "sc", "gsps", "kos", "pdf"]
-USUAL_FORMATS: tuple[ResultFormat, ...] = ("sr", "sc")
+ResultFormat = Literal["sr", "sc", "seg", "gsps", "kos", "pdf"]
+USUAL_FORMATS: tuple[ResultFormat, ...] = ("sr", "sc", "seg")
 Title = Annotated[str, AfterValidator(_title)]
 Host = Annotated[str, AfterValidator(_host)]
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from dicom_node.settings import Peers, Route
 from dicom_node.transfers.send import SEND
-from storage.archive import Incoming
+from storage.archive import PLUGIN, Incoming
 from storage.dicom.attributes import normal_text
 from storage.dicom.header import open_fields
 from storage.index.catalog import Instance
@@ -25,6 +25,8 @@ class Router:
         self._keywords = {keyword for route in routes for keyword in route.match}
 
     def __call__(self, index: Transaction, incoming: Incoming, instance: Instance, source: str) -> None:
+        if source == PLUGIN:  # A trial, which may yet be cancelled.
+            return
         title, values, served = (
             incoming.header.meta.sender if not source.startswith("@") else "",
             self._values(incoming),

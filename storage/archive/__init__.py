@@ -1,7 +1,7 @@
 """The one door for storing, finding, opening and deleting instances."""
 
-from storage.archive.archive import DICOMWEB, IMPORT, RESULTS, Archive, Listener
+from storage.archive.archive import DICOMWEB, IMPORT, PLUGIN, RESULTS, Archive, Listener
 from storage.archive.filing import Filed, Outcome
 from storage.archive.incoming import Incoming
 
-__all__ = ["DICOMWEB", "IMPORT", "RESULTS", "Archive", "Filed", "Incoming", "Listener", "Outcome"]
+__all__ = ["DICOMWEB", "IMPORT", "PLUGIN", "RESULTS", "Archive", "Filed", "Incoming", "Listener", "Outcome"]

@@ -36,7 +36,7 @@ Listener = Callable[[Transaction, Incoming, Instance, str], None]
 """Told of each new instance, and where it came from, inside the transaction that files it."""
 
 # Where an instance came from, if not from a peer, whose name is used then.
-IMPORT, DICOMWEB, RESULTS = "@import", "@dicomweb", "@results"
+IMPORT, DICOMWEB, RESULTS, PLUGIN = "@import", "@dicomweb", "@results", "@plugin"
 
 _COMPARE_LIMIT = 32 << 20
 _SPOOL_IN_MEMORY = 16 << 20

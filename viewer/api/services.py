@@ -19,8 +19,10 @@ from viewer.render.settings import RenderSettings
 from viewer.results.exports.written import Written
 from viewer.results.findings import Findings
 from viewer.results.reading.library import Library
+from viewer.results.runs import Runs
 from viewer.scene.resolve import Resolver
 from viewer.scene.saved import SavedViews
+from viewer.structures.catalog import Structures
 from viewer.volume.catalog import Volumes
 from viewer.volume.values import Values
 
@@ -59,20 +61,30 @@ class Services:
         self.node, self.archive, self.http, self.check_dicom = node, node.archive, http, check_dicom
         self.jobs, self.tokens = Jobs(self.archive.index), Tokens(self.archive.index)
         self.volumes, self.values = Volumes(self.archive), Values(self.archive)
-        self.resolver = Resolver(self.volumes, self.values)
         self.renderer = Renderer(self.volumes, render)
+        self.structures = Structures(self.volumes, self.renderer.voxels)
+        self.runs = Runs(self.structures)
+        self.resolver = Resolver(self.volumes, self.values, self.structures)
         self.annotations = Annotations(self.volumes, self.values)
         self.saved = SavedViews(self.volumes)
         self.library = Library(self.volumes, self.annotations, self.saved)
         self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
-        self.uploads = Lane("upload", 32)
+        self.uploads, self.editing = Lane("upload", 32), Lane("structure", 4)
 
     @cached_property
     def results(self) -> "Results":
         # highdicom and its code tables take most of a second to import, so start-up does not wait for them.
         from viewer.results.saving import Results
 
-        return Results(self.volumes, self.annotations, self.saved, self.resolver, self.renderer)
+        return Results(
+            self.volumes,
+            self.annotations,
+            self.saved,
+            self.resolver,
+            self.renderer,
+            self.structures,
+            self.values,
+        )
 
     def written(self, study: str) -> Written:
         self.library.take_in(study)
@@ -80,8 +92,10 @@ class Services:
         return Written(study, findings, self.volumes, self.resolver, self.renderer)
 
     def close(self) -> None:
-        for lane in (self.flat, self.deep, self.network, self.uploads):
+        for lane in (self.flat, self.deep, self.network, self.uploads, self.editing):
             lane.close()
+        self.runs.close()
+        self.structures.close()
         self.renderer.close()
 
 

@@ -19,6 +19,7 @@ from viewer.scene.layers import IsosurfaceLayer
 from viewer.scene.model import Scene
 from viewer.scene.movie import Movie, views_of
 from viewer.scene.resolve import Resolver
+from viewer.structures.catalog import Structures
 from viewer.volume.catalog import Volumes
 from viewer.volume.values import Values
 
@@ -31,8 +32,6 @@ def draw(
     output: Path,
     media_type: str,
 ) -> None:
-    values = Values(volumes.archive)
-    resolver = Resolver(volumes, values)
     if media_type not in VIDEO_TYPES if movie else media_type == "video/mp4":
         raise InvalidInputError("a movie needs --movie, and a name that ends in .gif or .mp4")
     try:
@@ -40,12 +39,12 @@ def draw(
         film = Movie.model_validate({"scene": scene, **movie}) if movie else None
     except ValidationError as error:
         raise InvalidInputError("\n".join(explain(error))) from None
-    resolved, first = resolver.resolve(scene), scene.layers[0]
-    marks, warnings = (
-        Annotations(volumes, values).shown_in(resolved.volumes),
-        [text for one in resolved.volumes for text in one.warnings],
-    )
     with closing(Renderer(volumes, settings)) as renderer:
+        values = Values(volumes.archive)
+        resolver = Resolver(volumes, values, Structures(volumes, renderer.voxels))
+        resolved, first = resolver.resolve(scene), scene.layers[0]
+        marks = Annotations(volumes, values).shown_in(resolved.volumes)
+        warnings = [text for one in resolved.volumes for text in one.warnings]
         if film:
             with progress_bar() as bar:
                 views = bar.track(views_of(film, resolver, volumes), description="Drawing")

@@ -18,6 +18,7 @@ from viewer.cli.commands import (
     pictures,
     report,
     serve,
+    structures,
     tokens,
 )
 from viewer.cli.logs import configure_logging
@@ -27,7 +28,7 @@ from viewer.cli.terminal import say
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (serve, demo, pictures, report, files, peers, housekeeping, doctor):
+for commands in (serve, demo, pictures, structures, report, files, peers, housekeeping, doctor):
     app.add_typer(commands.app)
 for name, group in (("jobs", jobs), ("conflicts", conflicts), ("token", tokens)):
     app.add_typer(group.app, name=name)

@@ -4,9 +4,12 @@ Left and right differ: the heart, the aorta and the stomach are on the left; the
 and the nodule are on the right; and only the left shoulder carries a metal marker.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from viewer.demo.organs import ORGANS
 from viewer.demo.shapes import Canvas, Field, curve, ellipsoid
 
 NODULE_CENTER = (-72.0, 12.0, 0.0)
@@ -25,24 +28,30 @@ def chest(spacing: float, nodule_diameter: float) -> Canvas:
     """Cubic voxels, with one centred on the origin. The nodule is a sphere."""
     halves = [int(side / 2 / spacing) for side in _FIELD_MM]
     x, y, z = (-half * spacing for half in halves)
-    canvas = Canvas(
-        np.full([2 * half + 1 for half in halves[::-1]], _AIR, np.float32), (x, y, z), (spacing,) * 3
-    )
+    shape = [2 * half + 1 for half in halves[::-1]]
+    canvas = Canvas(np.full(shape, _AIR, np.float32), (x, y, z), (spacing,) * 3, np.zeros(shape, np.uint8))
     random = np.random.default_rng(7)
     _trunk(canvas)
     for side in (_LEFT, _RIGHT):
         _lung(canvas, side, random)
     _organs(canvas)
-    _spine(canvas)
+    _spine(_as(canvas, "Spine"))
     for side in (_LEFT, _RIGHT):
-        _ribs(canvas, side)
-        _shoulder(canvas, side)
-    canvas.ellipsoid(NODULE_CENTER, nodule_diameter / 2 + 5, _LUNG)  # No vessel touches it.
-    canvas.ellipsoid(NODULE_CENTER, nodule_diameter / 2, NODULE_HU)
+        _ribs(_as(canvas, "ribs", side), side)
+        _shoulder(_as(canvas, "shoulder", side), side)
+    _as(canvas, "Right lung").ellipsoid(
+        NODULE_CENTER, nodule_diameter / 2 + 5, _LUNG
+    )  # No vessel touches it.
+    _as(canvas, "Nodule").ellipsoid(NODULE_CENTER, nodule_diameter / 2, NODULE_HU)
     canvas.ellipsoid(MARKER_CENTER, MARKER_DIAMETER / 2, MARKER_HU)
     for image in canvas.values:
         image += 5 * random.standard_normal(image.shape, np.float32)
     return canvas
+
+
+def _as(canvas: Canvas, organ: str, side: int = 0) -> Canvas:
+    name = f"{'Left' if side == _LEFT else 'Right'} {organ}" if side else organ
+    return replace(canvas, label=list(ORGANS).index(name) + 1)
 
 
 def _trunk(canvas: Canvas) -> None:
@@ -65,7 +74,7 @@ def _lung(canvas: Canvas, side: int, random: np.random.Generator) -> None:
         return np.asarray(np.maximum(np.maximum(cage(x, y, z), -dome(x, y, z)), middle - side * x))
 
     low, high = sorted((side * 6, side * 130))
-    canvas.paint(lung, (low, -76, -150), (high, 96, 130), _LUNG)
+    _as(canvas, "lung", side).paint(lung, (low, -76, -150), (high, 96, 130), _LUNG)
     hilum = np.array([side * 30.0, 8, 18])
     for heading in (
         (0.45, 0, 1),
@@ -75,7 +84,7 @@ def _lung(canvas: Canvas, side: int, random: np.random.Generator) -> None:
         (0.8, -0.4, -0.7),
         (1, 0.1, -0.1),
     ):
-        _branch(canvas, hilum, np.array(heading) * [side, 1, 1], 27, 4.2, random)
+        _branch(_as(canvas, "Lung vessels"), hilum, np.array(heading) * [side, 1, 1], 27, 4.2, random)
 
 
 def _branch(
@@ -97,19 +106,20 @@ def _branch(
 
 
 def _organs(canvas: Canvas) -> None:
-    canvas.ellipsoid((-48, 2, -146), (82, 80, 74), 85)  # Liver.
-    canvas.ellipsoid((64, -8, -128), (36, 34, 30), 30, core=(4, -700))  # Stomach.
-    canvas.ellipsoid((26, -24, -46), (60, 44, 46), 75)  # Heart.
-    canvas.ellipsoid((46, -24, -52), (28, 23, 27), _BLOOD)
-    canvas.ellipsoid((-4, -32, -44), (21, 24, 28), 160)
+    heart, aorta = _as(canvas, "Heart"), _as(canvas, "Aorta")
+    _as(canvas, "Liver").ellipsoid((-48, 2, -146), (82, 80, 74), 85)
+    _as(canvas, "Stomach").ellipsoid((64, -8, -128), (36, 34, 30), 30, core=(4, -700))
+    heart.ellipsoid((26, -24, -46), (60, 44, 46), 75)
+    heart.ellipsoid((46, -24, -52), (28, 23, 27), _BLOOD)
+    heart.ellipsoid((-4, -32, -44), (21, 24, 28), 160)
     arch = curve((6, -22, -26), (-22, -40, 96), (40, 56, 128), (24, 42, -10), pieces=14)
-    canvas.tube([*arch, (18, 38, -160)], 12, _BLOOD)
+    aorta.tube([*arch, (18, 38, -160)], 12, _BLOOD)
     for x, y in ((-20, -4), (14, -2), (34, 14)):
-        canvas.tube(curve((x / 3 + 6, y, 66), (x / 2, y, 100), (x, y + 8, 152), pieces=4), 4.5, _BLOOD)
+        aorta.tube(curve((x / 3 + 6, y, 66), (x / 2, y, 100), (x, y + 8, 152), pieces=4), 4.5, _BLOOD)
     for wall, value in ((2, 20), (0, _AIR)):
-        canvas.tube([(-2, 12, 152), (-6, 16, 40)], 7.5 + wall, value)
+        _as(canvas, "Trachea").tube([(-2, 12, 152), (-6, 16, 40)], 7.5 + wall, value)
         for side in (_LEFT, _RIGHT):
-            canvas.tube([(-6, 16, 40), (side * 38 - 4, 22, 10)], 5 + wall, value)
+            _as(canvas, "Trachea").tube([(-6, 16, 40), (side * 38 - 4, 22, 10)], 5 + wall, value)
 
 
 def _back(z: float) -> float:
@@ -135,7 +145,7 @@ def _spine(canvas: Canvas) -> None:
         canvas.tube([(27, y + 28, z + 2), (10, y + 22, z)], 3.2, _BONE)
     sternum = curve((0, -44, 100), (0, -78, 50), (0, -90, -10), (0, -88, -52), pieces=6)
     for x in (-7, 0, 7):
-        canvas.tube(sternum + np.array([x, 0, 0]), 5.5, _BONE - 200)
+        _as(canvas, "Sternum").tube(sternum + np.array([x, 0, 0]), 5.5, _BONE - 200)
 
 
 def _ribs(canvas: Canvas, side: int) -> None:
@@ -152,7 +162,7 @@ def _ribs(canvas: Canvas, side: int) -> None:
         if number < 7:
             z_end = min(heights[-1] + 2.5 * number, 92)
             joint = (side * 10, float(np.interp(z_end, (-52, 0, 50, 100), (-88, -85, -71, -44))), z_end)
-            canvas.tube([path[-1], joint], 3.4, 105, tall=1.4, only_below=105)  # Cartilage.
+            replace(canvas, label=0).tube([path[-1], joint], 3.4, 105, tall=1.4, only_below=105)  # Cartilage.
 
 
 def _shoulder(canvas: Canvas, side: int) -> None:

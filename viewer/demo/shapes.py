@@ -20,6 +20,10 @@ class Canvas:
     """By slice, row and column."""
     origin: tuple[float, float, float]
     spacing: tuple[float, float, float]
+    labels: NDArray[np.uint8]
+    """For each voxel, the solid that covers most of it."""
+    label: int = 0
+    """That of the solids painted through this canvas."""
 
     def paint(
         self,
@@ -50,16 +54,18 @@ class Canvas:
             (start + span * step).astype(np.float32)
             for span, start, step in zip(spans, self.origin, self.spacing, strict=True)
         )
-        box = self.values[tuple(slice(span[0], span[-1] + 1) for span in reversed(spans))]
+        place = tuple(slice(span[0], span[-1] + 1) for span in reversed(spans))
+        box = self.values[place]
         thick = max(_VOXELS_AT_ONCE // box[0].size, 1)
         for first in range(0, len(box), thick):
             region = box[first : first + thick]
             outside = distance(x[None, None, :], y[None, :, None], z[first : first + thick, None, None])
             for depth, filling in ((0, value), *([core] if core else [])):
                 cover = np.clip(0.5 - (outside + depth) / np.float32(edge), 0, 1)
-                region += (filling - region) * (
-                    cover if only_below is None else cover * (region < only_below)
-                )
+                cover = cover if only_below is None else cover * (region < only_below)
+                region += (filling - region) * cover
+                if not depth:
+                    self.labels[place][first : first + thick][cover > 0.5] = self.label
 
     def ellipsoid(
         self, center: ArrayLike, radii: ArrayLike, value: float, core: tuple[float, float] | None = None

@@ -8,6 +8,8 @@ from pydicom import Dataset, FileMetaDataset, uid
 
 from storage.dicom.values import UTF_8
 from viewer.demo.chest import chest
+from viewer.demo.organs import segmentation
+from viewer.demo.shapes import Canvas
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,15 @@ class PhantomStudy:
         """The same in every run, so that pushing the study again adds nothing."""
         return uid.generate_uid(entropy_srcs=["voxport phantom 1", repr((self, part))])
 
-    def datasets(self) -> Iterator[Dataset]:
+    def datasets(self, *, organs: bool = False) -> Iterator[Dataset]:
+        """The CT, and with `organs` a SEG of them."""
         canvas = chest(self.spacing, self.nodule_diameter)
+        images = list(self._images(canvas))
+        yield from images
+        if organs:
+            yield segmentation(images, canvas.labels, self.uid("organ series"), self.uid("organs"))
+
+    def _images(self, canvas: Canvas) -> Iterator[Dataset]:
         x, y, z = canvas.origin
         for index, values in enumerate(canvas.values):
             image = self._shared()

@@ -24,6 +24,8 @@ _TARGETS_KEPT = 6
 _FORMATS = {
     ("uint16", 1): ("red", "r16"),
     ("float32", 1): ("red", "r32f"),
+    ("uint8", 2): ("rg", "rg8"),
+    ("uint16", 2): ("rg", "rg16"),
     ("uint8", 4): ("rgba", "rgba8"),
     ("uint16", 4): ("rgba", "rgba16"),
     ("float32", 4): ("rgba", "rgba32f"),
@@ -99,8 +101,8 @@ class Context:
             if isinstance(value, Table):
                 if name not in tables:
                     internal = _FORMATS[value.rows.dtype.name, 4][1]
-                    program[name] = tables[name] = gloo.Texture2D(value.rows[None], internalformat=internal)
-                tables[name].set_data(value.rows[None])
+                    program[name] = tables[name] = gloo.Texture2D(value.rows, internalformat=internal)
+                tables[name].set_data(value.rows)
             else:
                 program[name] = value
         gloo.set_state(blend=blend, blend_func=("one", "one_minus_src_alpha"), dither=False)
@@ -126,6 +128,7 @@ class Table:
     """A uniform that the shader reads with texelFetch."""
 
     def __init__(self, rows: NDArray[Any]) -> None:
+        rows = rows if rows.ndim == 3 else rows[None]
         self.rows = np.ascontiguousarray(rows, np.uint8 if rows.dtype == np.uint8 else np.float32)
 
 

@@ -1,13 +1,16 @@
 """Builds the ray caster's shader, and its uniforms, from only the features that a scene uses."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from viewer.render import legend
 from viewer.render.blocks import BLOCK, REACHES
 from viewer.render.gl import Table, assemble, repeat_lines, shader
+from viewer.render.request import Labels
 from viewer.render.toning import PROJECTIONS, Scale, tone_uniforms, volume_defines
 from viewer.scene.model import Clip
 from viewer.scene.parts import Cloud, Part, Planes, Projection, Surface
@@ -41,29 +44,32 @@ class RayProgram:
     _pieces: list[str] = field(default_factory=list)
     _groups: dict[str, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
     _events: int = 0
+    _atlas: int | None = None
 
     def source(self, clip: Clip, *, step_given: bool, skip_blocks: bool) -> str:
         volumes = [(number, number) for number in range(len(self.looks))]
         self._groups["volumes"] = volumes
         context = clip.context if self._groups["clips"] else "hidden"
+        exempt = bool(self._defines.get("EXEMPT"))
         defines = {
             **PROJECTIONS,
             **_CONTEXTS,
             "TABLE_SIZE": float(TABLE_SIZE),
             "BLOCK": float(BLOCK),
             "REACHES": f"vec4{tuple(np.diff((0, *REACHES)).tolist())}",
-            "DERIVATIVES": False,
+            **dict.fromkeys(("DERIVATIVES", "STRUCTURES", "EXEMPT", "REMOVES"), False),
             "CONTEXT": _CONTEXTS[context.upper()],
             "STEP_GIVEN": step_given,
             "SKIP_BLOCKS": skip_blocks,
             "CLOUDS": len(self._groups["clouds"]),
             "MARCHED": len(self._groups["marched"]),
             # Each volume's entry and exit, then the parts' own, then the clip's entry and exit.
-            "EVENTS": 2 * len(volumes) + self._events + 2 * (context != "hidden"),
+            "EVENTS": 2 * len(volumes) + self._events + 2 * (context != "hidden" or exempt),
             **self._defines,
         }
         for number, look in enumerate(self.looks):
             defines |= volume_defines(number, look.is_color)
+            defines[f"UNCLIPPED_{number}"] = exempt and number == self._atlas
         main = repeat_lines("raycast", self._groups)
         return assemble(
             defines, shader("ray"), *(shader("volume", n) for n, _ in volumes), *self._pieces, main
@@ -107,6 +113,21 @@ class RayProgram:
                 self._set(
                     number, useful=(1 - high, 1 - low + 1e-6) if part.mode == "minip" else (low, high + 1e-6)
                 )
+
+    def add_structures(self, number: int, labels: Labels, sets: Sequence[tuple[int, ...]]) -> None:
+        """Their atlas is the last of the volumes."""
+        self._atlas = atlas = len(self.looks) - 1
+        self._pieces = [shader("legend", number, atlas), *self._pieces, shader("structures", number, atlas)]
+        self._define(number, HIT=len(self._groups["marched"]))
+        for group in ("marched", "surfaces"):
+            self._groups[group].append((number, atlas))
+        self.need_troughs.add(atlas)
+        self._defines |= legend.defines(labels.appearances)
+        self._defines |= {
+            "SOURCE_VALUE": f"value{labels.source}",
+            "SOURCE_GRADIENT": f"gradient{labels.source}",
+        }
+        self.uniforms |= legend.uniforms(labels.appearances, sets, self.looks[labels.source].scale)
 
     def _add_cloud(self, number: int, part: Cloud, look: Look) -> None:
         absorption, fade = part.absorption, part.gradient_opacity

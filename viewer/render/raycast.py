@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from viewer.render import display
+from viewer.render import atlas, display
 from viewer.render.blocks import BLOCK, BlockRanges
 from viewer.render.gl import Texture
 from viewer.render.program import Look, RayProgram
-from viewer.render.request import Pixels, Reply, Request, Source
+from viewer.render.request import Labels, Pixels, Reply, Request, Source
 from viewer.render.resident import Held, Resident
+from viewer.render.toning import Scale
 from viewer.scene.pose import Pose
 from viewer.scene.tone import rgb
 from viewer.volume.grid import Floats, unit
@@ -19,7 +20,8 @@ from viewer.volume.grid import Floats, unit
 _MOST_STEPS = 8000  # llvmpipe ends every loop after 65,535 turns in all.
 _BYTES_A_VOXEL = 2.5  # With the block tables.
 _BLOCK_TABLES_KEPT = 4
-_VOXELS = "voxels"
+_BYTES_A_LABEL = 4.5
+_VOXELS, _ATLAS = "voxels", "atlas"
 
 _PICK_OPACITY = 12  # Of 255. Fainter than this, a pixel shows nothing to pick.
 _STRIP_PIXELS = 1 << 20  # A GPU's watchdog kills draws that take seconds.
@@ -34,6 +36,15 @@ class _Uploaded(Held):
     note: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Labelled(_Uploaded):
+    key: int
+    sets: list[tuple[int, ...]]
+    full: int
+    """The label that a full texel stands for."""
+    corners: Floats
+
+
 class RayCaster:
     def __init__(self, resident: Resident) -> None:
         self._resident, self._gl = resident, resident.context
@@ -41,6 +52,10 @@ class RayCaster:
     def draw(self, request: Request) -> Reply:
         scene, pose = request.scene, request.pose
         volumes = self._volumes(request)
+        if request.labels:
+            if (labelled := self._labelled(request, request.labels, volumes)) is None:
+                return Reply(needs_masks=True)
+            volumes.append(labelled)
         notes = tuple(volume.note for volume in volumes if volume.note)
         if request.pick:
             return Reply(point=self._pick(request, volumes, request.pick), notes=notes)
@@ -74,6 +89,7 @@ class RayCaster:
         code, uniforms = self._program(request, volumes, pose)
         origin, direction = pose.ray(pixel)
         corners = np.vstack([source.grid.corners for source in request.sources])
+        corners = np.vstack([corners, *(one.corners for one in volumes if isinstance(one, _Labelled))])
         reach = float(np.linalg.norm(corners - origin, axis=1).max()) + 1
         uniforms |= {"u_first_pixel": np.array(pixel) - 0.5 - np.array(pose.size) / 2, "u_pick": reach}
         with self._gl.target((1, 1)) as pixels:
@@ -90,6 +106,9 @@ class RayCaster:
         program.add_clip(scene.clip)
         for number, part in enumerate(request.parts):
             program.add_part(number, part)
+        if request.labels and isinstance(labelled := volumes[-1], _Labelled):
+            program.add_structures(len(request.parts), request.labels, labelled.sets)
+            program.uniforms["u_labels"] = labelled.full
         longest = max(np.linalg.norm(np.ptp(source.grid.corners, axis=0)) for source in request.sources)
         step = scene.sample_distance and max(scene.sample_distance, float(longest) / _MOST_STEPS)
         uniforms = program.uniforms | {
@@ -123,7 +142,7 @@ class RayCaster:
     def _volumes(self, request: Request) -> list[_Uploaded]:
         """Small volumes keep every voxel, and the larger ones share what is left of the budget."""
         found: dict[int, _Uploaded] = {}
-        left = self._resident.budget
+        left = self._resident.budget // (2 if request.labels else 1)
         by_size = sorted(enumerate(request.sources), key=lambda pair: pair[1].voxels.size)
         for done, (number, source) in enumerate(by_size):
             cost = _BYTES_A_VOXEL + 2 * source.voxels.is_color
@@ -152,6 +171,45 @@ class RayCaster:
         from_patient = np.linalg.inv(grid.affine).astype(float)
         return _Uploaded(
             {_VOXELS: texture}, size, look, from_patient, grid.shape, ranges, note * grid.reduced
+        )
+
+    def _labelled(self, request: Request, labels: Labels, volumes: list[_Uploaded]) -> _Labelled | None:
+        """None if the masks are needed, and have not been sent."""
+        source = request.sources[labels.source]
+        held = self._resident.find(source.voxels, _ATLAS)
+        if isinstance(held, _Labelled) and held.key == labels.key:
+            return held
+        if not labels.masks:
+            return None
+        self._resident.forget(source.voxels, _ATLAS)
+        room = self._resident.budget - sum(volume.size for volume in volumes)
+        grid = atlas.plan(source.grid, labels.masks, int(room / _BYTES_A_LABEL), self._gl.max_3d_side)
+        size = int(grid.depth * grid.rows * grid.columns * _BYTES_A_LABEL)
+        upload = partial(self._upload_atlas, atlas.build(grid, labels.masks), labels.key, size)
+        return self._resident.held(source.voxels, _ATLAS, size, upload)
+
+    def _upload_atlas(self, built: atlas.Atlas, key: int, size: int) -> _Labelled:
+        grid, kind = built.grid, np.dtype(np.uint8 if len(built.sets) <= 256 else np.uint16)
+        shape, full = (grid.depth, grid.rows, grid.columns), 256**kind.itemsize - 1
+        texture, ranges = self._gl.volume_texture((*shape, 2), kind.name, "nearest"), BlockRanges(shape)
+        for first in range(0, grid.depth, 4 * BLOCK):
+            labels, levels = (one[first : first + 4 * BLOCK] for one in (built.labels, built.levels))
+            slab = np.stack([labels.astype(kind), levels * kind.type(full // 255)], axis=3)
+            self._gl.upload(texture, slab, first)
+            ranges.add(first, levels)
+        look = Look(Scale(0, 1), False, 1)
+        return _Labelled(
+            {_VOXELS: texture},
+            size,
+            look,
+            grid.inverse,
+            shape,
+            ranges,
+            "",
+            key,
+            built.sets,
+            full,
+            grid.corners,
         )
 
     def _blocks(self, volume: _Uploaded, pose: Pose, troughs: bool) -> Texture:

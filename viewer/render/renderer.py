@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from viewer.annotations.model import Annotation
+from viewer.render.outlines import with_structures
 from viewer.render.painting import paint
 from viewer.render.process import WorkerProcess
-from viewer.render.request import Pixels, Request, Source
+from viewer.render.request import Labels, Pixels, Reply, Request, Source
 from viewer.render.settings import RenderSettings
 from viewer.scene.overlay import shapes_for
-from viewer.scene.parts import Slice
+from viewer.scene.parts import Part, Slice
 from viewer.scene.reach import reach_of
 from viewer.scene.resolve import Resolved
 from viewer.volume.catalog import Volumes
@@ -59,8 +60,10 @@ class Renderer:
         request, holding, loaded = self._request(resolved, patience)
         if loaded < 1 and not resolved.scene.is_flat:
             return Picture(None, loaded=loaded)
-        worker, started = self._flat if resolved.scene.is_flat else self._deep, time.perf_counter()
-        reply = worker.ask(replace(request, coarseness=coarseness, skip_blocks=skip_blocks))
+        started = time.perf_counter()
+        reply = self._ask(resolved, replace(request, coarseness=coarseness, skip_blocks=skip_blocks))
+        if resolved.structures and resolved.scene.is_flat and reply.pixels is not None:
+            reply = replace(reply, pixels=with_structures(reply.pixels, resolved.pose, resolved.structures))
         seconds = time.perf_counter() - started
         failures = [reason for voxels in holding for reason in voxels.failures.copy().values()]
         return Picture(reply.pixels, (*dict.fromkeys(failures), *reply.notes), loaded, seconds)
@@ -82,12 +85,27 @@ class Renderer:
             x, y, z = resolved.pose.on_plane(pixel).tolist()
             return (x, y, z) if any(volume.grid.pixel_at((x, y, z)) for volume in resolved.volumes) else None
         request, _holding, _ = self._request(resolved, None)
-        return self._deep.ask(replace(request, pick=pixel)).point
+        return self._ask(resolved, replace(request, pick=pixel)).point
+
+    def _ask(self, resolved: Resolved, request: Request) -> Reply:
+        if resolved.scene.is_flat:
+            return self._flat.ask(request)
+        styled = resolved.structures
+        if not styled or not any(look.visible or look.removed for look in styled.appearances):
+            return self._deep.ask(request)
+        masks = tuple(structure.mask for structure in styled.structures)
+        labels = Labels(styled.source, hash(tuple(mask.key for mask in masks)), styled.appearances)
+        reply = self._deep.ask(replace(request, labels=labels))
+        return (
+            self._deep.ask(replace(request, labels=replace(labels, masks=masks)))
+            if reply.needs_masks
+            else reply
+        )
 
     def _request(self, resolved: Resolved, patience: float | None) -> tuple[Request, list[Voxels], float]:
         """Also returns the voxels, whose memory lasts only while the caller holds them."""
         holding, loaded = self.voxels.get(resolved.volumes), 1.0
-        for part in resolved.parts:
+        for part in resolved.parts if resolved.scene.is_flat else map(Part, range(len(holding))):
             grid, voxels = resolved.volumes[part.source].grid, holding[part.source]
             wanted = reach_of(resolved.pose, grid, part)[0] if isinstance(part, Slice) else range(grid.depth)
             if not voxels.require(wanted, patience):
@@ -96,8 +114,12 @@ class Renderer:
             Source(voxels.shared, volume.grid.without(voxels.absent))
             for volume, voxels in zip(resolved.volumes, holding, strict=True)
         )
+        # The worker has the layers as parts, and the styles of 500 structures are slow to send.
+        scene = resolved.scene.model_copy(update={"layers": ()})
         return (
-            Request(resolved.scene, resolved.pose, sources, resolved.parts, self.voxels.live_keys()),
+            Request(
+                scene, resolved.pose, sources, resolved.parts, resolved.scene.is_flat, self.voxels.live_keys()
+            ),
             holding,
             loaded,
         )

@@ -48,6 +48,13 @@ class Resident:
         self._held.move_to_end(key)
         return cast(H, self._held[key])
 
+    def find(self, voxels: SharedVoxels, variant: object) -> Held | None:
+        return self._held.get((voxels.key, variant))
+
+    def forget(self, voxels: SharedVoxels, variant: object) -> None:
+        if self.find(voxels, variant):
+            self._drop((voxels.key, variant))
+
     def keep_only(self, live: Collection[str], first: Collection[str]) -> None:
         """Drops what the service dropped, and puts the volumes in `first` last in line for eviction."""
         self._mapped = {key: mapped for key, mapped in self._mapped.items() if key in live}

@@ -33,7 +33,7 @@ def _start(texture_mb: int) -> tuple[str, Callable[[Request], Reply]]:
     def answer(request: Request) -> Reply:
         shown = {source.voxels.key for source in request.sources}
         resident.keep_only(request.live | shown, shown)
-        return Reply(slices.draw(request)) if request.scene.is_flat else caster.draw(request)
+        return Reply(slices.draw(request)) if request.is_flat else caster.draw(request)
 
     return context.name, answer
 

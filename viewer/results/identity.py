@@ -1,10 +1,12 @@
 """Gives a result the patient and study of the images it is about, and nothing else of theirs."""
 
 import copy
+from collections.abc import Iterable
 from datetime import datetime
 from importlib.metadata import version
 
 from pydicom import Dataset, uid
+from pydicom.valuerep import format_number_as_ds
 
 from storage.archive import Archive
 from storage.dicom.datasets import pydicom_errors
@@ -70,6 +72,11 @@ def stamp(result: Dataset, identity: Dataset, description: str, now: datetime) -
     # highdicom names itself here, with a purpose code that validators do not know.
     result.pop("ContributingEquipmentSequence", None)
     return result
+
+
+def decimals(values: Iterable[float] | None) -> list[str]:
+    """As decimal strings, which hold at most 16 characters."""
+    return [] if values is None else [format_number_as_ds(float(value)) for value in values]
 
 
 def reference(study: str, series: str, sop_class: str, sop_instance: str) -> Dataset:

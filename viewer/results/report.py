@@ -17,6 +17,7 @@ from viewer.annotations.model import Annotation, Measurement, SourceImage
 from viewer.results.findings import Findings
 from viewer.results.identity import MANUFACTURER
 from viewer.results.request import FINDINGS_CODE, ResultsRequest
+from viewer.results.segmentation import Segment, code_of, tracking_uid
 from viewer.volume.grid import Floats
 
 SERIES_NUMBER = 9001
@@ -24,6 +25,7 @@ SERIES_NUMBER = 9001
 _UNITS = {
     "mm": Code("mm", "UCUM", "mm"),
     "mm2": Code("mm2", "UCUM", "mm2"),
+    "ml": Code("ml", "UCUM", "ml"),
     "px": Code("{pixels}", "UCUM", "pixels"),
     "px2": Code("{pixels}", "UCUM", "pixels"),
     "deg": Code("deg", "UCUM", "degrees"),
@@ -41,6 +43,7 @@ _NAMES = {
     "short_axis": Code("103340004", "SCT", "Short axis"),
     "angle": Code("1483009", "SCT", "Angle"),
     "area": Code("42798000", "SCT", "Area"),
+    "volume": Code("118565006", "SCT", "Volume"),
     "mean": Code("373098007", "SCT", "Mean"),
     "deviation": Code("386136009", "SCT", "Standard Deviation"),
     "minimum": Code("255605001", "SCT", "Minimum"),
@@ -59,9 +62,10 @@ def build_report(
     evidence: Sequence[Dataset],
     captures: Sequence[Dataset],
     previous: Dataset | None,
+    segments: Sequence[Segment] = (),
 ) -> Dataset:
     annotations = findings.annotations
-    groups = [_group(annotation) for annotation in annotations] or [_views_only(captures)]
+    groups = [*map(_group, annotations), *map(_volumetric, segments)] or [_views_only(captures)]
     device = sr.DeviceObserverIdentifyingAttributes(IMPLEMENTATION_UID, name=MANUFACTURER)
     # One part alone would be taken for a name in the retired form.
     author = request.author.strip() and request.author.strip() + "^" * ("^" not in request.author)
@@ -89,7 +93,7 @@ def build_report(
     # highdicom copies and walks the tree four times, which doubles a large save. It gets just the root.
     items, content[0].ContentSequence = content[0].ContentSequence, sr.ContentSequence([])
     report = kind(
-        evidence=[*evidence, *captures],
+        evidence=[*evidence, *captures, *{id(one.dataset): one.dataset for one in segments}.values()],
         content=content[0],
         series_instance_uid=uid.generate_uid(None),
         series_number=SERIES_NUMBER,
@@ -183,6 +187,28 @@ def _region(
     )
 
 
+def _volumetric(segment: Segment) -> Any:
+    """TID 1411."""
+    structure, seg = segment.structure, segment.dataset
+    assert structure.draft
+    cited = sr.ReferencedSegment(
+        seg.SOPClassUID,
+        seg.SOPInstanceUID,
+        segment.number,
+        source_series=sr.SourceSeriesForSegmentation(segment.series),
+    )
+    numbers = [
+        _quantity(name, value, "ml" if name == "volume" else segment.unit)
+        for name, value in segment.values.items()
+    ]
+    return sr.VolumetricROIMeasurementsAndQualitativeEvaluations(
+        sr.TrackingIdentifier(tracking_uid(structure), structure.name),
+        referenced_segment=cited,
+        finding_type=code_of(structure.draft.type),
+        measurements=numbers or None,
+    )
+
+
 def coordinates(annotation: Annotation) -> Floats:
     """In its image's pixels if it has one. Of two axes, the longer comes first (PS3.3 C.18.6.1.2)."""
     region, points = annotation.region, annotation.points
@@ -195,9 +221,12 @@ def _number(
     measured: Measurement,
     places: Sequence[sr.CoordinatesForMeasurement | sr.CoordinatesForMeasurement3D] | None = None,
 ) -> sr.Measurement:
-    unit = _UNITS.get(measured.unit, _ARBITRARY)
-    item = sr.Measurement(_NAMES[measured.name], measured.value, unit, referenced_coordinates=places)
-    item[0].MeasuredValueSequence[0].NumericValue = format_number_as_ds(measured.value)
+    return _quantity(measured.name, measured.value, measured.unit, places)
+
+
+def _quantity(name: str, value: float, unit: str, places: Sequence[Any] | None = None) -> sr.Measurement:
+    item = sr.Measurement(_NAMES[name], value, _UNITS.get(unit, _ARBITRARY), referenced_coordinates=places)
+    item[0].MeasuredValueSequence[0].NumericValue = format_number_as_ds(value)
     return item
 
 

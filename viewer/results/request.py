@@ -24,7 +24,7 @@ class ResultsRequest(Data):
     movies: tuple[Movie, ...] = Field((), max_length=4, description="Each becomes a multi-frame capture.")
     send_to: str | None = Field(None, description="The name of a peer.")
     formats: tuple[ResultFormat, ...] | None = Field(
-        None, description="By default the peer's, or `sr` and `sc`."
+        None, description="By default the peer's, or `sr`, `sc` and `seg`."
     )
     author: str = Field(
         "",

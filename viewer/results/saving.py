@@ -27,6 +27,7 @@ from viewer.results.identity import read_identity, reference, stamp
 from viewer.results.presentation import build_key_images, build_state
 from viewer.results.report import build_report
 from viewer.results.request import REPORTS, ResultsRequest
+from viewer.results.segmentation import Segment, segments_of
 from viewer.scene.layers import SliceLayer
 from viewer.scene.model import Scene
 from viewer.scene.movie import views_of
@@ -34,11 +35,21 @@ from viewer.scene.overlay import shapes_for
 from viewer.scene.parts import Slice
 from viewer.scene.resolve import Resolved, Resolver
 from viewer.scene.saved import SavedViews
+from viewer.structures.catalog import Structures
+from viewer.structures.model import Draft
 from viewer.volume.catalog import Volumes
 from viewer.volume.model import Frame
+from viewer.volume.values import Values
 
 _REQUESTS = "results-request"
-_DESCRIPTIONS = {"SR": "measurements", "OT": "views", "PR": "marks", "KO": "key images", "DOC": "report"}
+_DESCRIPTIONS = {
+    "SEG": "structures",
+    "SR": "measurements",
+    "OT": "views",
+    "PR": "marks",
+    "KO": "key images",
+    "DOC": "report",
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,8 @@ class Results:
     saved: SavedViews
     resolver: Resolver
     renderer: Renderer
+    structures: Structures
+    values: Values
 
     @property
     def archive(self) -> Archive:
@@ -66,15 +79,17 @@ class Results:
             return earlier
         findings, previous = Findings.of(study, self.annotations, self.saved), self._previous_report(study)
         reels = self._reels(study, request)
-        sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels])
+        drafts = self.structures.drafts.of_study(study) if "seg" in formats else []
+        segments = list(segments_of(self.structures, self.values, drafts))
+        sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels], segments)
         clean: dict[str, bytes] = {}
         captures = _in_series(list(self._captures(reels, findings, clean))) if "sc" in formats else []
-        results = list(captures)
-        if "sr" in formats and (captures or previous or not findings.is_empty):
+        results = [*captures, *_in_series(list({id(one.dataset): one.dataset for one in segments}.values()))]
+        if "sr" in formats and (results or previous or not findings.is_empty):
             evidence, replaced = list(map(_reference, sources)), _reference(previous) if previous else None
-            for capture in captures:
-                capture.StudyInstanceUID = study
-            results.insert(0, build_report(findings, request, evidence, captures, replaced))
+            for result in results:
+                result.StudyInstanceUID = study
+            results.insert(0, build_report(findings, request, evidence, captures, replaced, segments))
         results += self._on_images(findings.annotations, [views[0] for views, _ in reels], formats)
         if "pdf" in formats and not findings.is_empty:
             results.append(
@@ -82,12 +97,13 @@ class Results:
             )
         if not results:
             raise InvalidInputError(
-                "there is nothing to save in these formats: add an annotation, or give a scene in `captures`"
+                "there is nothing to save in these formats: add an annotation or a structure, "
+                "or give a scene in `captures`"
             )
         identity, now = read_identity(self.archive, sources[0]), datetime.now()
         for result in _in_series(results):
             stamp(result, identity, f"Voxport {_DESCRIPTIONS[result.Modality]}", now)
-        return self._file(study, request, findings, results, clean)
+        return self._file(study, request, findings, drafts, results, clean)
 
     def _reels(self, study: str, request: ResultsRequest) -> list[tuple[list[Resolved], float | None]]:
         """The views of each capture, and of each movie with its rate."""
@@ -148,7 +164,9 @@ class Results:
         for frame, members in by_frame.items() if "gsps" in formats else ():
             if not (frame.is_color or frame.image.modality_lut):
                 volume = self.volumes.get(members[0].volume)
-                captured = (view.parts[0] for view in views if view.volumes[0].id == volume.id)
+                captured = (
+                    part for view in views if view.volumes[0].id == volume.id for part in view.parts[:1]
+                )
                 tone = next((part.tone for part in captured if isinstance(part, Slice)), None)
                 window = (tone or self.resolver.tone(volume, SliceLayer(volume=volume.id))).window
                 results.append(build_state(frame, members, window))
@@ -178,6 +196,7 @@ class Results:
         study: str,
         request: ResultsRequest,
         findings: Findings,
+        drafts: list[Draft],
         results: list[Dataset],
         clean: dict[str, bytes],
     ) -> Saved:
@@ -199,6 +218,8 @@ class Results:
                     self.saved.sketches.mark_reported(index, study, findings.sketches)
                     self.saved.bookmarks.mark_reported(index, study, findings.bookmarks)
                     self.saved.notes.mark_reported(index, study, findings.notes)
+                if drafts:
+                    self.structures.drafts.mark_reported(index, study, drafts)
                 for instance in instances:
                     index.records.hold(study, instance.uid)
                     if instance.uid in clean:
@@ -225,7 +246,7 @@ def _annotated(scene: Scene) -> Scene:
 
 
 def _sources(
-    instances: list[Instance], annotations: list[Annotation], views: list[Resolved]
+    instances: list[Instance], annotations: list[Annotation], views: list[Resolved], segments: list[Segment]
 ) -> list[Instance]:
     """The images that the results rest on: a mark's own image, or else its whole series."""
     cited = {annotation.image.instance for annotation in annotations if annotation.image}
@@ -235,6 +256,7 @@ def _sources(
             f"the {lost.kind} {lost.id} lies on an image that was deleted; delete that annotation"
         )
     series = {annotation.series for annotation in annotations if not annotation.image}
+    series |= {segment.series for segment in segments}
     cited |= {frame.instance.uid for view in views for volume in view.volumes for frame in volume.frames}
     return [one for one in instances if one.uid in cited or one.series_uid in series] or instances[:1]
 

@@ -73,7 +73,7 @@ _Stops = Annotated[
     Field(min_length=2, max_length=256),
     AfterValidator(lambda stops: tuple(sorted(stops, key=lambda stop: stop.position))),
 ]
-_Transfer = Annotated[
+Transfer = Annotated[
     tuple[TransferPoint, ...],
     Field(min_length=1, max_length=256),
     AfterValidator(lambda points: tuple(sorted(points, key=lambda point: point.value))),
@@ -147,7 +147,7 @@ class ContourLayer(_OfVolume):
 class VolumeLayer(_OfVolume):
     mode: Literal["volume"]
     preset: TransferPreset | None = Field(None, description="By default one that suits the modality.")
-    transfer: _Transfer | None = Field(None, description="Beyond its ends, the first and last points hold.")
+    transfer: Transfer | None = Field(None, description="Beyond its ends, the first and last points hold.")
     gradient_opacity: GradientOpacity | None = None
     shading: bool | None = Field(None, description="By default on, except for the `pet` preset.")
     opacity: Fraction = 1
@@ -157,9 +157,3 @@ class VolumeLayer(_OfVolume):
         if self.preset and self.transfer:
             raise ValueError("give `preset` or `transfer`, not both")
         return self
-
-
-Layer = Annotated[
-    SliceLayer | OrthoslicesLayer | ProjectionLayer | IsosurfaceLayer | ContourLayer | VolumeLayer,
-    Field(discriminator="mode"),
-]

@@ -6,7 +6,16 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from viewer.annotations.model import Color, Data, Point
-from viewer.scene.layers import Direction, Layer, SliceLayer
+from viewer.scene.layers import (
+    ContourLayer,
+    Direction,
+    IsosurfaceLayer,
+    OrthoslicesLayer,
+    ProjectionLayer,
+    SliceLayer,
+    VolumeLayer,
+)
+from viewer.scene.styles import StructuresLayer
 from viewer.volume.grid import unit
 
 SCENE_VERSION = 1
@@ -24,6 +33,16 @@ def _readable_version(version: int) -> int:
     return version
 
 
+Layer = Annotated[
+    SliceLayer
+    | OrthoslicesLayer
+    | ProjectionLayer
+    | IsosurfaceLayer
+    | ContourLayer
+    | VolumeLayer
+    | StructuresLayer,
+    Field(discriminator="mode"),
+]
 Length = Annotated[float, Field(ge=1e-4, le=1e6)]
 Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
 View = Literal[
@@ -141,7 +160,7 @@ class Scene(Data):
 
     @property
     def is_flat(self) -> bool:
-        return all(isinstance(layer, SliceLayer) for layer in self.layers)
+        return {layer.mode for layer in self.layers} - {"structures"} == {"slice"}
 
     @model_validator(mode="after")
     def _is_within_limits(self) -> Self:
@@ -149,6 +168,8 @@ class Scene(Data):
             raise ValueError(f"`size` may cover at most {MAX_PIXELS:,} pixels")
         if len({layer.volume for layer in self.layers}) > MAX_VOLUMES:
             raise ValueError(f"a scene may show at most {MAX_VOLUMES} volumes")
+        if sum(layer.mode == "structures" for layer in self.layers) > 1:
+            raise ValueError("a scene may have one `structures` layer")
         if not self.is_flat and any(
             isinstance(layer, SliceLayer) and layer.is_2d_only for layer in self.layers
         ):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from viewer.annotations.model import Annotation, Data
 from viewer.scene.pose import Pose
 from viewer.scene.resolve import Resolved
+from viewer.structures.model import Structure
 from viewer.volume.grid import Floats
 from viewer.volume.model import Volume
 
@@ -59,6 +60,7 @@ def text_size(pose: Pose) -> float:
 def shapes_for(
     resolved: Resolved, annotations: Sequence[Annotation], size: float | None = None, *, strokes: bool = True
 ) -> list[Shape]:
+    """Without `strokes`, pinned names are left out too, since a reader may have typed them."""
     scene, pose, volume = resolved.scene, resolved.pose, resolved.volumes[0]
     size = size or text_size(pose)
     shapes: list[Shape] = []
@@ -77,6 +79,9 @@ def shapes_for(
     for annotation in annotations if scene.overlay.annotations else ():
         if not annotation.hidden and any(annotation.lies_in(shown) for shown in resolved.volumes):
             shapes += _annotation(resolved, annotation, size, captions)
+    if strokes and resolved.structures and not scene.is_flat:
+        for structure, look in resolved.structures.shown:
+            shapes += _pin(pose, structure, look.color, size, captions) if look.pinned else ()
     return shapes
 
 
@@ -203,6 +208,22 @@ def _caption(
         yield Label(
             at=at, text=text, anchor="end" if leftward else "start", size=size, color=color, annotation=owner
         )
+
+
+def _pin(
+    pose: Pose, structure: Structure, color: str, size: float, captions: list[Floats]
+) -> Iterator[Shape]:
+    """The name stands outward from the middle of the picture, where it covers least."""
+    start = pose.project(structure.mask.anchor)
+    if not ((start >= 0) & (start <= pose.size)).all():
+        return
+    side, width = -1 if start[0] < pose.size[0] / 2 else 1, 0.58 * size * len(structure.name)
+    x = np.clip(start[0] + side * 4 * size, width + size, max(pose.size[0] - width - size, width + size))
+    elbow = _clear_of(captions, np.array([x, max(start[1] - 2 * size, size)]), side * width, 1.2 * size, pose)
+    yield Line(points=(_pixel(start), _pixel(elbow)), color=_QUIET)
+    yield Dot(at=_pixel(start), radius=size * 0.25, color=color)
+    at = _pixel(elbow + np.array([side * 0.3 * size, 0]))
+    yield Label(at=at, text=structure.name, anchor="start" if side > 0 else "end", size=size, color="#ffffff")
 
 
 def _clear_of(boxes: list[Floats], corner: Floats, width: float, height: float, pose: Pose) -> Floats:

@@ -9,10 +9,13 @@ from storage.dicom.attributes import identity_differences
 from storage.errors import InvalidInputError, UndecodablePixelsError
 from viewer.scene import layers as spec
 from viewer.scene import presets
-from viewer.scene.model import Scene
+from viewer.scene.model import Layer, Scene
 from viewer.scene.parts import Cloud, Part, Planes, Projection, Slice, Surface
 from viewer.scene.pose import VIEWS, Pose, pose_for
+from viewer.scene.styles import StructuresLayer
+from viewer.scene.styling import Styled, styled
 from viewer.scene.tone import Tone, absorption_for, rgb, tone_for
+from viewer.structures.catalog import Structures
 from viewer.volume.catalog import Volumes
 from viewer.volume.grid import unit
 from viewer.volume.model import Frame, Volume
@@ -30,16 +33,19 @@ class Resolved:
     volumes: tuple[Volume, ...]
     """Of a stack, only the frame that is shown."""
     parts: tuple[Part, ...]
+    structures: Styled | None = None
 
 
 class Resolver:
-    def __init__(self, volumes: Volumes, values: Values) -> None:
-        self._volumes, self._values = volumes, values
+    def __init__(self, volumes: Volumes, values: Values, structures: Structures) -> None:
+        self._volumes, self._values, self._structures = volumes, values, structures
 
     def resolve(self, scene: Scene, *given: Volume) -> Resolved:
         """A volume that is `given` is used as it is, and need not be in the catalog."""
         shown = {volume.id: volume for volume in given}
-        for layer in scene.layers:
+        drawn = [layer for layer in scene.layers if not isinstance(layer, StructuresLayer)]
+        labelled = [layer for layer in scene.layers if isinstance(layer, StructuresLayer)]
+        for layer in (*drawn, *labelled):
             if layer.volume not in shown:
                 shown[layer.volume] = self._volume(scene, layer)
         volumes = tuple(shown.values())
@@ -48,10 +54,22 @@ class Resolver:
         pose = pose_for(scene, volumes[0])
         parts = [
             part
-            for number, layer in enumerate(scene.layers)
-            for part in self._parts(scene, pose, number, list(shown).index(layer.volume), shown[layer.volume])
+            for number, layer in enumerate(drawn)
+            for part in self._parts(
+                scene, pose, layer, list(shown).index(layer.volume), shown[layer.volume], number
+            )
         ]
-        return Resolved(scene, pose, volumes, tuple(parts))
+        found = (
+            styled(
+                self._structures,
+                one,
+                list(shown).index(one.volume),
+                self._volumes.get(one.volume),
+                scene.is_flat,
+            )
+            for one in labelled
+        )
+        return Resolved(scene, pose, volumes, tuple(parts), next(found, None))
 
     def transfer(self, volume: Volume, preset: spec.TransferPreset) -> tuple[spec.TransferPoint, ...]:
         spread = self._values.spread(volume.frames) if presets.needs_spread(preset) else None
@@ -61,7 +79,7 @@ class Resolver:
         inverted = layer.invert != (volume.frames[0].image.inverse and not volume.is_color)
         return tone_for(self._voi(volume, layer), layer.colormap, inverted)
 
-    def _volume(self, scene: Scene, layer: spec.Layer) -> Volume:
+    def _volume(self, scene: Scene, layer: Layer) -> Volume:
         volume = self._volumes.get(layer.volume)
         if volume.frames[0].problem:
             raise UndecodablePixelsError(volume.warnings[0])
@@ -89,8 +107,10 @@ class Resolver:
             if identity_differences(*studies):
                 raise InvalidInputError(f"{first.id} and {other.id} belong to different patients")
 
-    def _parts(self, scene: Scene, pose: Pose, number: int, source: int, volume: Volume) -> Iterator[Part]:
-        match layer := scene.layers[number]:
+    def _parts(
+        self, scene: Scene, pose: Pose, layer: Layer, source: int, volume: Volume, number: int
+    ) -> Iterator[Part]:
+        match layer:
             case spec.IsosurfaceLayer():
                 yield Surface(source, layer.level, rgb(layer.color), layer.opacity, caps=layer.caps)
             case spec.ContourLayer():
@@ -103,7 +123,7 @@ class Resolver:
                     (bool(layer.transfer) or preset != "pet") if layer.shading is None else layer.shading
                 )
                 yield Cloud(source, absorption, shading, layer.gradient_opacity)
-            case _:
+            case spec.Windowed():
                 yield self._toned(scene, pose, layer, source, volume, over=scene.is_flat and number > 0)
 
     def _toned(

@@ -67,6 +67,13 @@ class Voxels:
         self._locks = [threading.Lock() for _ in self._frames]
         self._tasks: list[Future[None]] = []
         self._starting = threading.Lock()
+        self._array: NDArray[Any] | None = None
+
+    @property
+    def array(self) -> NDArray[Any]:
+        if self._array is None:
+            self._array = self.shared.map()[1]
+        return self._array
 
     @property
     def absent(self) -> frozenset[int]:

@@ -34,7 +34,7 @@ async def movie(services: Services, request: web.Request, body: Movie) -> web.Re
         pictures = (services.renderer.pixels(view, annotations_in(services, view)) for view in views)
         return encode_video(pictures, media_type, body.rate)
 
-    return _download(await services.deep.run(work), media_type)
+    return download(await services.deep.run(work), media_type)
 
 
 @routes.add("GET /volumes/{id}/mesh", Role.READER, produces=MESH_TYPES)
@@ -44,14 +44,14 @@ async def mesh(services: Services, request: web.Request, id: str, query: MeshQue
     data = await services.deep.run(
         lambda: encode_mesh(cache, services.volumes.get(id), query.level, media_type)
     )
-    return _download(data, media_type)
+    return download(data, media_type)
 
 
 @routes.add("GET /studies/{uid}/measurements", Role.READER, produces=["text/csv"])
 def measurements(services: Services, uid: str) -> web.Response:
     """Every annotation's measurements as CSV."""
     services.library.take_in(uid)
-    return _download(measurements_csv(services.annotations.of_study(uid)), "text/csv")
+    return download(measurements_csv(services.annotations.of_study(uid)), "text/csv")
 
 
 @routes.add("GET /studies/{uid}/report", Role.READER, produces=_REPORT_TYPES)
@@ -59,8 +59,8 @@ async def report(services: Services, request: web.Request, uid: str) -> web.Resp
     """The written report with its views: one interactive HTML file, or by `Accept` a PDF."""
     media_type = preferred(request, _REPORT_TYPES)
     form = Written.html if media_type == "text/html" else Written.pdf
-    return _download(await services.deep.run(lambda: form(services.written(uid))), media_type)
+    return download(await services.deep.run(lambda: form(services.written(uid))), media_type)
 
 
-def _download(data: bytes, media_type: str) -> web.Response:
+def download(data: bytes, media_type: str) -> web.Response:
     return web.Response(body=data, content_type=media_type, headers={"Content-Disposition": "attachment"})

@@ -14,6 +14,7 @@ from viewer.api.services import Services
 from viewer.api.tokens import Role
 from viewer.render.encoding import MEDIA_TYPES, encode
 from viewer.scene.model import Scene
+from viewer.scene.picking import structure_at
 from viewer.scene.resolve import Resolved
 
 routes = Routes()
@@ -27,6 +28,8 @@ class PickRequest(Data):
 
 class Pick(BaseModel):
     point: Point | None = Field(description="Null where only the background shows.")
+    structure: str | None = Field(description="The id of the one that is seen there, if the scene has any.")
+    name: str | None
 
 
 @routes.add("POST /render", Role.READER, produces=MEDIA_TYPES)
@@ -40,10 +43,14 @@ async def render(services: Services, request: web.Request, body: Scene) -> web.R
 
 @routes.add("POST /pick", Role.READER)
 async def pick(services: Services, body: PickRequest) -> Pick:
-    """The point in patient space that a pixel of a scene shows."""
-    return Pick(
-        point=await on_lane(services, body.scene, lambda scene: services.renderer.pick(scene, body.pixel))
-    )
+    """The point in patient space, and the structure, that a pixel of a scene shows."""
+
+    def work(resolved: Resolved) -> Pick:
+        point = services.renderer.pick(resolved, body.pixel)
+        seen = structure_at(resolved, body.pixel, point)
+        return Pick(point=point, structure=seen.id if seen else None, name=seen.name if seen else None)
+
+    return await on_lane(services, body.scene, work)
 
 
 async def picture_response(

@@ -80,7 +80,7 @@ def _push_phantoms(node: Peer, pacs: Peer) -> None:
 
     with progress_bar() as bar:
         task = bar.add_task("Making the phantoms", total=None)
-        current, prior = list(CURRENT.datasets()), list(PRIOR.datasets())
+        current, prior = list(CURRENT.datasets(organs=True)), list(PRIOR.datasets())
         pushes = ((node, current + prior), (pacs, prior))
         bar.update(
             task, description="Pushing them by C-STORE", total=sum(len(images) for _, images in pushes)

@@ -112,7 +112,8 @@ def render(
         str | None, typer.Option(help="A number from --list, or an id. By default the largest.")
     ] = None,
     mode: Annotated[
-        str | None, typer.Option(help="slice, isosurface, volume, mip, minip, average or contour.")
+        str | None,
+        typer.Option(help="slice, isosurface, volume, mip, minip, average, contour or structures."),
     ] = None,
     camera: Annotated[str | None, typer.Option("--view", help="Such as axial, sagittal or anterior.")] = None,
     level: Annotated[float | None, typer.Option(help="Of an isosurface or contour.")] = None,
@@ -120,6 +121,9 @@ def render(
     window: Annotated[
         str | None, typer.Option(metavar="CENTER,WIDTH", help="Or a name, such as lung.")
     ] = None,
+    structures: Annotated[
+        bool, typer.Option("--structures", help="Draw the volume's structures too.")
+    ] = False,
     movie: Annotated[str | None, typer.Option(help="rotation, cine, sweep or path.")] = None,
     frames: Annotated[int | None, typer.Option(help="Of a movie.")] = None,
     through: Annotated[list[Path] | None, typer.Option(help="For a path, each further scene.")] = None,
@@ -152,6 +156,8 @@ def render(
         layer = {"mode": mode or ("volume" if preset else "isosurface" if level is not None else None)}
         flags = {"level": level, "preset": preset, "window": _window(window)}
         wanted = _completed(wanted, _chosen(volumes, found, volume), layer | flags, camera, size)
+        if structures:
+            wanted["layers"].append({"volume": wanted["layers"][0]["volume"], "mode": "structures"})
         from viewer.cli.drawing import draw
 
         film = (

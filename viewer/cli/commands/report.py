@@ -1,13 +1,12 @@
 """`voxport report`."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from storage.errors import InvalidInputError
-from viewer.cli.assembly import open_node
+from viewer.cli.assembly import offline_services
 from viewer.cli.terminal import Config, DataFolder, progress_bar, settings_from, write_file
 
 app = typer.Typer()
@@ -21,17 +20,12 @@ def report(
     data: DataFolder = None,
 ) -> None:
     """Write a study's measurements as CSV, or its written report as HTML or PDF."""
-    from viewer.api.services import Services
     from viewer.results.exports.table import measurements_csv
 
     settings, suffix = settings_from(config, data), output.suffix.lower()
     if suffix not in (".csv", ".html", ".pdf"):
         raise InvalidInputError("give --output a name that ends in .csv, .html or .pdf")
-    with (
-        open_node(settings) as node,
-        closing(Services(node, settings.http, settings.render, lambda: None)) as services,
-        progress_bar() as bar,
-    ):
+    with offline_services(settings) as services, progress_bar() as bar:
         bar.add_task("Writing", total=None)
         written = services.written(study)
         forms = {

@@ -4,13 +4,21 @@ uniform vec2 u_band$;
 float before$;
 float after$;
 
+void resample$(float t) {
+    after$ = value@(t);
+}
+
+void begin$(float t) {
+    resample$(t);
+}
+
 bool touched$() {
     return present@ && max(before$, after$) >= u_band$.x && min(before$, after$) < u_band$.y;
 }
 
 bool advance$(float t) {
     before$ = after$;
-    after$ = value@(t);
+    resample$(t);
     return touched$();
 }
 

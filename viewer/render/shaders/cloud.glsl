@@ -71,6 +71,9 @@ void shade$(float from, float to) {
     depth = ghost ? min(depth, 1.0) * smoothstep(u_flat$, 3.0 * u_flat$, steepness) * context(normal, 0.06) : depth;
 #endif
 #endif
+#if STRUCTURES
+    depth *= spared(t).x;
+#endif
     hitAt[HIT_$] = t;
     hitColor[HIT_$] = vec4(color, touched$() ? 1.0 - exp(-depth) : 0.0);
 }

@@ -16,9 +16,18 @@ void place$() {
     float foundAt = first;
 #if PROJECTION_$ == AVERAGE
     vec4 found = vec4(0.0);
+    float taken = 0.0;
     for (float i = 0.0; i < count; i++) {
-        found += texel@(first + i * stride) / count;
+#if REMOVES
+        float weight = spared(first + i * stride).y;
+#else
+        const float weight = 1.0;
+#endif
+        found += texel@(first + i * stride) * weight;
+        taken += weight;
     }
+    found /= max(taken, 1.0);
+    crosses = crosses && taken > 0.0;
     foundAt = dot(span, vec2(0.5));
 #else
     // A minimum is the maximum of one minus the value.
@@ -38,11 +47,17 @@ void place$() {
             float at = first + min(i, count - 1.0) * stride;
             float value = value@(at);
             value = lowest ? 1.0 - value : value;
+#if REMOVES
+            value = spared(at).y > 0.0 ? value : -1.0;
+#endif
             foundAt = value > best ? at : foundAt;
             best = max(best, value);
         }
     }
     vec4 found = texel@(foundAt);
+#if REMOVES
+    crosses = crosses && spared(foundAt).y > 0.0;
+#endif
 #endif
     vec4 color = toned$(found);
 #if SEE_THROUGH_$

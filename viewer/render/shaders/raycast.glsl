@@ -35,7 +35,7 @@ void align(bool found, inout float from, inout float to, float end) {
         from = start;
         to = min(start + 0.75 * stepLength, end);
         each clouds: startAt$(start);
-        each marched: after$ = value@(to);
+        each marched: resample$(to);
     }
 }
 
@@ -60,9 +60,9 @@ void gatherHits() {
 // any of its lanes takes: this way the lanes search until each has a hit, then shade together.
 void march(float start, float end, float jitter) {
     float middle = 0.5 * (start + end);
-    ghost = CONTEXT != HIDDEN && (middle < kept.x || middle > kept.y);
+    ghost = (CONTEXT != HIDDEN || EXEMPT == 1) && (middle < kept.x || middle > kept.y);
     each volumes: present$ = middle > span$.x && middle < span$.y;
-    each marched: after$ = value@(start);
+    each marched: begin$(start);
     float from = start;
     float to = start - jitter * stepLength;
     bool found = advance(from, to, end);
@@ -132,7 +132,7 @@ void main() {
     if (last == -FAR) discard;
 #endif
     each placed: place$();
-#if CONTEXT != HIDDEN
+#if CONTEXT != HIDDEN || EXEMPT
     eventAt[EVENTS - 2] = kept.x > nextEvent(-FAR) ? kept.x : FAR;
     eventAt[EVENTS - 1] = kept.y > nextEvent(-FAR) ? kept.y : FAR;
 #endif

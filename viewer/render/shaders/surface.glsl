@@ -6,6 +6,9 @@ uniform vec4 u_color$;
 void place$() {
     float t = max(whole@.x, kept.x);
     bool capped = t > nearest && t < min(whole@.y, kept.y) && value@(t) >= u_band$.x;
+#if STRUCTURES
+    capped = capped && spared(t).x > 0.0;
+#endif
     eventAt[EVENT_$] = capped ? t : FAR;
     eventColor[EVENT_$] = vec4(lit(u_color$.rgb, kept.x > whole@.x ? cutNormal : faceNormal@), u_color$.a);
 }
@@ -31,6 +34,9 @@ void shade$(float from, float to) {
     vec4 color = vec4(u_color$.rgb, u_color$.a * (0.015 + 0.75 * grazing(normal)) * (ghost ? 0.3 : 1.0));
 #else
     vec4 color = vec4(lit(u_color$.rgb, normal), u_color$.a * context(normal, 0.12));
+#endif
+#if STRUCTURES
+    color.a *= spared(t).x;
 #endif
     hitAt[HIT_$] = t;
     hitColor[HIT_$] = touched$() ? color : vec4(0.0);

@@ -33,7 +33,7 @@ void aim$() {
     float entry = max(enter.x, max(enter.y, enter.z));
     faceNormal$ = normalize(step(entry, enter) * mat3(u_to_voxel$));
     whole$ = vec2(max(entry, nearest), min(leave.x, min(leave.y, leave.z)));
-    span$ = CONTEXT == HIDDEN ? vec2(max(whole$.x, kept.x), min(whole$.y, kept.y)) : whole$;
+    span$ = CONTEXT == HIDDEN && UNCLIPPED_$ == 0 ? vec2(max(whole$.x, kept.x), min(whole$.y, kept.y)) : whole$;
     span$ = span$.x < span$.y ? span$ : vec2(FAR, -FAR);
 }
 

@@ -1,14 +1,19 @@
-"""An isosurface as a closed mesh in patient space (LPS, mm): binary STL or glTF."""
+"""An isosurface or a structure as a closed mesh in patient space (LPS, mm): binary STL or glTF."""
 
 import itertools
 import json
 import struct
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from storage.errors import InvalidInputError, TooLargeError
+from viewer.structures.mask import Mask, padded, shape_of
+from viewer.structures.samples import scalars
+from viewer.structures.softening import INSIDE, REACH, softened
+from viewer.volume.grid import Grid
 from viewer.volume.model import Volume
 from viewer.volume.voxels import VoxelCache
 
@@ -21,25 +26,48 @@ Piece = tuple[NDArray[np.float32], NDArray[np.uint32]]
 
 
 def encode_mesh(cache: VoxelCache, volume: Volume, level: float, media_type: str) -> bytes:
+    _require_mm(volume)
+    (voxels,) = cache.get([volume])
+    voxels.require(range(volume.grid.depth))
+    shared = voxels.shared
+    pieces = _pieces(
+        scalars(shared, voxels.array), volume.grid.without(voxels.absent), shared.scale, shared.offset - level
+    )
+    return _encoded(pieces, media_type, f"no value of {volume.id} is above {level:g}")
+
+
+def encode_structure(volume: Volume, mask: Mask, media_type: str) -> bytes:
+    """On the mask's own grid, and smoothed by less than half a voxel."""
+    _require_mm(volume)
+    grid, box = mask.grid, padded(mask.box, REACH, mask.grid)
+    affine = grid.affine.copy()
+    affine[:3, 3] = grid.to_patient([box[2].start, box[1].start, 0])
+    _, rows, columns = shape_of(box)
+    part = Grid(affine, columns, rows, grid.slots[box[0]], grid.thickness)
+    pieces = _pieces(softened(mask.voxels(box)), part, 1, 0.5 - INSIDE)
+    return _encoded(pieces, media_type, "the structure is empty")
+
+
+def _require_mm(volume: Volume) -> None:
     if volume.kind == "stack" or volume.length_unit != "mm":
         raise InvalidInputError(f"{volume.id} is not a volume with a known spacing, so it has no mesh in mm")
+
+
+def _encoded(found: Iterator[Piece], media_type: str, why_empty: str) -> bytes:
     pieces: list[Piece] = []
-    for piece in _pieces(cache, volume, level):
+    for piece in found:
         pieces.append(piece)
         if sum(len(faces) for _, faces in pieces) > MAX_TRIANGLES:
-            raise TooLargeError(f"that surface has over {MAX_TRIANGLES:,} triangles; choose another level")
+            raise TooLargeError(f"that surface has over {MAX_TRIANGLES:,} triangles")
     if not pieces:
-        raise InvalidInputError(f"no value of {volume.id} is above {level:g}, so there is no surface")
+        raise InvalidInputError(f"{why_empty}, so there is no surface")
     return _stl(pieces) if media_type == "model/stl" else _gltf(pieces)
 
 
-def _pieces(cache: VoxelCache, volume: Volume, level: float) -> Iterator[Piece]:
+def _pieces(array: NDArray[Any], grid: Grid, scale: float, offset: float) -> Iterator[Piece]:
+    """Of the surface on which the numbers, scaled and offset, are zero."""
     from skimage.measure import marching_cubes  # With scipy, it takes a second to import.
 
-    (voxels,) = cache.get([volume])
-    voxels.require(range(volume.grid.depth))
-    grid, shared = volume.grid.without(voxels.absent), voxels.shared
-    array = shared.map()[1][..., 3] if shared.is_color else shared.map()[1]
     breaks = {0, *(np.flatnonzero(~grid.joined) + 1).tolist(), grid.depth}
     for start, end in itertools.pairwise(sorted(breaks)):
         # An empty slice and border at each side close the surface at the scan's faces and gaps.
@@ -47,9 +75,7 @@ def _pieces(cache: VoxelCache, volume: Volume, level: float) -> Iterator[Piece]:
         slots = np.r_[slots, slots[-1] + 2 * grid.reach[end - 1, 1]]
         for first in range(0, len(slots) - 1, _SLICES_AT_ONCE) if start not in grid.missing else ():
             indices = np.arange(first, min(first + _SLICES_AT_ONCE + 1, len(slots))) + start - 1
-            values = array[np.clip(indices, start, end - 1)] * np.float32(shared.scale) + np.float32(
-                shared.offset - level
-            )
+            values = array[np.clip(indices, start, end - 1)] * np.float32(scale) + np.float32(offset)
             values = np.pad(
                 np.where(values == 0, np.float32(-1e-3), values), ((0, 0), (1, 1), (1, 1)), "edge"
             )

@@ -1,0 +1,100 @@
+"""The structures made here, in the index, each with the masks that undo and redo go back to."""
+
+import secrets
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from cachetools import LRUCache, cached
+
+from storage.errors import ConflictError, TooLargeError
+from viewer.annotations.documents import Documents
+from viewer.structures.mask import Mask
+from viewer.structures.model import MAX_STRUCTURES, Draft, Naming, Structure, palette_color
+from viewer.volume.catalog import Volumes
+from viewer.volume.model import Volume
+
+UNDO_STEPS = 30
+_MASKS = "mask"
+_CACHE_BYTES = 256 << 20
+_UNFINISHED = "A plug-in has done only part of it. If that plug-in no longer runs, undo."
+
+
+class Drafts(Documents[Draft]):
+    def __init__(self, volumes: Volumes) -> None:
+        super().__init__(volumes.archive.index, "structure", Draft)
+        cache: LRUCache[object, Mask] = LRUCache(_CACHE_BYTES, lambda mask: mask.bits.nbytes + 4096)
+        self._mask = cached(cache, lock=threading.Lock())(self._read_mask)
+
+    def structure(self, draft: Draft, volume: Volume) -> Structure:
+        key = draft.masks[draft.at]
+        return Structure(
+            id=draft.id,
+            name=draft.name,
+            color=draft.color or palette_color(0),
+            mask=self._mask(key) if key else Mask.empty(volume.grid),
+            category=draft.category.meaning if draft.category else "",
+            type=draft.type.meaning if draft.type else "",
+            side=draft.side,
+            draft=draft,
+            warnings=(_UNFINISHED,) * draft.unfinished,
+        )
+
+    def add(self, volume: Volume, naming: Naming, draft_id: str | None = None) -> Draft:
+        study = volume.series.study_uid
+        others = [one for one in self.of_study(study) if one.id != draft_id]
+        if len(others) >= MAX_STRUCTURES:
+            raise TooLargeError(f"a study can have at most {MAX_STRUCTURES:,} structures")
+        body = _named(naming, palette_color(len(others)))
+        place = {"volume": volume.id, "frame_of_reference": volume.frame_of_reference}
+        return self.insert(study, body | place | {"masks": [""], "at": 0, "unfinished": False}, draft_id)
+
+    def rename(self, draft: Draft, naming: Naming) -> Draft:
+        return self._changed(draft, _named(naming, draft.color))
+
+    def set_mask(self, draft: Draft, mask: Mask, *, unfinished: bool = False) -> Draft:
+        """One step for undo. It takes the place of an unfinished one."""
+        key, kept = secrets.token_hex(16), draft.masks[: draft.at + 1 - draft.unfinished][-UNDO_STEPS:]
+        record = mask.as_record()
+        with self._index.write() as index:
+            index.records.add(_MASKS, key, record, draft.study)
+        try:
+            changed = self._changed(draft, {"masks": [*kept, key], "at": len(kept), "unfinished": unfinished})
+        except Exception:
+            self._forget([key])
+            raise
+        self._forget([one for one in draft.masks if one not in kept])
+        return changed
+
+    def step(self, draft: Draft, steps: int) -> Draft:
+        if not 0 <= draft.at + steps < len(draft.masks):
+            raise ConflictError(f"there is nothing to {'undo' if steps < 0 else 'redo'} in this structure")
+        masks = draft.masks[: draft.at] if draft.unfinished else draft.masks
+        changed = self._changed(draft, {"masks": list(masks), "at": draft.at + steps, "unfinished": False})
+        self._forget(draft.masks[len(masks) :])
+        return changed
+
+    def delete(self, draft: Draft) -> None:
+        self.remove(draft.study, draft.id, draft.revision)
+        self._forget(draft.masks)
+
+    def _changed(self, draft: Draft, changes: dict[str, Any]) -> Draft:
+        body = draft.model_dump(mode="json", exclude={"id", "revision", "created_at", "study"})
+        return self.update(draft.study, draft.id, body | changes, draft.revision)
+
+    def _forget(self, keys: Sequence[str]) -> None:
+        if any(keys):
+            with self._index.write() as index:
+                for key in keys:
+                    index.records.remove(_MASKS, key)
+
+    def _read_mask(self, key: str) -> Mask:
+        with self._index.read() as index:
+            record = index.records.get(_MASKS, key)
+        if record is None:
+            raise ConflictError("a structure changed while it was being read; try again")
+        return Mask.from_record(key, record.body)
+
+
+def _named(naming: Naming, color: str | None) -> dict[str, Any]:
+    return naming.model_dump(mode="json", include=set(Naming.model_fields)) | {"color": naming.color or color}

@@ -1,0 +1,1 @@
+"""The tools that make and change a mask."""

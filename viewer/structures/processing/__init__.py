@@ -1,0 +1,1 @@
+"""Runs plug-ins, in processes of their own."""

@@ -1,0 +1,1 @@
+"""Reads SEG and RTSTRUCT objects into masks, or refuses them with the reason."""
