@@ -96,6 +96,12 @@ _JOIN_STUDY = Prepared(
     .where(studies.c.id == bindparam("row"))
     .values(instance_count=studies.c.instance_count + 1, size=studies.c.size + bindparam("more"))
 )
+_PERSON = select(studies.c.person).where(studies.c.StudyInstanceUID == bindparam("uid")).correlate(None)
+_PATIENT_STAMP = Prepared(
+    select(func.sum(studies.c.instance_count), func.max(studies.c.updated_at)).where(
+        studies.c.person == _PERSON.scalar_subquery()
+    )
+)
 _INSERT_INSTANCE = Prepared(insert(instances))
 _STUDY_KEYWORDS = INDEXED[Level.PATIENT] + INDEXED[Level.STUDY]
 
@@ -160,6 +166,10 @@ class Catalog:
         query = select(studies.c.updated_at).where(studies.c.StudyInstanceUID == study_uid)
         arrived: float | None = self._db.scalar(query)
         return arrived
+
+    def patient_stamp(self, study_uid: str) -> tuple[object, ...]:
+        """Changes whenever an instance joins or leaves a study of this study's patient."""
+        return tuple(_PATIENT_STAMP.run(self._db, {"uid": study_uid}).fetchall()[0])
 
     def parents(self, attributes: Attributes) -> Parents:
         study = select(studies).where(studies.c.StudyInstanceUID == attributes["StudyInstanceUID"])

@@ -4,8 +4,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 
+from storage.index.prepared import Prepared
 from storage.index.tables import records
 
 
@@ -20,6 +21,11 @@ class Record:
 
 HOLD = "unsent"
 _RECORDS = select(*records.c["id", "study_uid", "revision", "body", "created_at"])
+_STAMP = Prepared(
+    select(func.count(), func.sum(records.c.revision), func.max(records.c.created_at)).where(
+        records.c.kind == bindparam("of"), records.c.study_uid == bindparam("study")
+    )
+)
 
 
 class Records:
@@ -41,6 +47,10 @@ class Records:
             records.c.created_at, records.c.id
         )
         return [Record(*row) for row in self._db.execute(query.limit(limit).offset(offset))]
+
+    def stamp(self, kind: str, study_uid: str) -> tuple[object, ...]:
+        """Changes whenever `find` would give something else, and costs far less."""
+        return tuple(_STAMP.run(self._db, {"of": kind, "study": study_uid}).fetchall()[0])
 
     def replace(self, kind: str, record_id: str, body: dict[str, Any]) -> None:
         changed = update(records).values(body=body, revision=records.c.revision + 1)

@@ -1,7 +1,6 @@
 """What we write, before other toolkits; and what they write, before us."""
 
 import io
-import subprocess
 
 import numpy as np
 import pydicom
@@ -9,35 +8,13 @@ import pytest
 
 from tests.support.findings import SOURCES, WORDS, add_findings, findings, source
 from tests.support.images import encoded, new_uid, save, store
-from tests.support.needs import program, sample_files
+from tests.support.needs import sample_files
 from tests.support.nodes import serving
 from tests.support.peers import local_peer, orthanc, run, validator_errors
-from tests.support.reports import texts
+from tests.support.reports import pixelmed_errors, texts, written
 from tests.support.waiting import free_port
 
 EVERYTHING = {"formats": ["sr", "sc", "gsps", "kos", "pdf"], "author": "PHANTOM^READER", "status": "final"}
-
-
-def written(api, volume, request):
-    answer = api.call("POST", f"/studies/{volume['study']}/results", request)
-    instances = {one.uid: one for one in api.archive.instances_of(volume["study"])}
-    ordered = [instances[one["uid"]] for one in answer["instances"]]
-    return [b"".join(api.archive.file_chunks(one, one.transfer_syntax)) for one in ordered]
-
-
-def pixelmed_errors(path):
-    limits = [f"-Djdk.xml.xpath{name}Limit=0" for name in ("TotalOp", "ExprOp", "ExprGrp")]
-    program("DicomSRValidator")
-    command = [
-        program("java"),
-        *limits,
-        "-cp",
-        "/usr/share/java/pixelmed.jar",
-        "com.pixelmed.validate.DicomSRValidator",
-    ]
-    done = subprocess.run([*command, path], capture_output=True, text=True)
-    assert "Found Root Template TID_1500" in done.stdout, done.stdout + done.stderr
-    return [line for line in done.stdout.splitlines() if line.startswith("Error")]
 
 
 @pytest.mark.parametrize("kind", SOURCES)

@@ -21,7 +21,7 @@ def program(name):
         folder for folder in folders if not Path(folder, "../pyvenv.cfg").exists() and "pyenv" not in folder
     ]
     found = shutil.which(name, path=os.pathsep.join(system))
-    if not found and name in ("dciodvfy", "dcentvfy"):
+    if not found and name in ("dciodvfy", "dcentvfy", "segimage2itkimage"):
         found = shutil.which(name, path=_OWN_BIN)
     return found or lacking(f"{name} is not installed")
 

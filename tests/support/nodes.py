@@ -76,6 +76,10 @@ class Api:
         store(self.archive, *datasets)
         return self.call("GET", f"/series/{datasets[0].SeriesInstanceUID}/volumes")["items"][0]
 
+    def structures(self, volume, **query):
+        items = self.call("GET", f"/volumes/{volume['id']}/structures", limit=1000, **query)["items"]
+        return {one["name"]: one for one in items}
+
     def picture(self, scene):
         response = self.request("POST", "/render", json=scene)
         assert response.ok, response.text

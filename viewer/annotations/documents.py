@@ -25,6 +25,9 @@ class Documents(Generic[T]):
         with self._index.read() as index:
             return self._find(index, study, limit, offset)
 
+    def stamp(self, index: Transaction, study: str) -> tuple[object, ...]:
+        return index.records.stamp(self._kind, study)
+
     def get(self, study: str, document_id: str) -> T:
         with self._index.read() as index:
             return self._loaded(self._existing(index, study, document_id))

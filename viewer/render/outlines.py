@@ -10,7 +10,7 @@ from viewer.structures.mask import Bools
 
 
 def with_structures(pixels: Pixels, pose: Pose, styled: Styled) -> Pixels:
-    shown, image = styled.shown, Image.fromarray(pixels)
+    shown, image = styled.shown, Image.fromarray(pixels).convert("RGB")
     if not shown:
         return pixels
     corners = np.array([structure.mask.corners for structure, _ in shown])

@@ -160,7 +160,7 @@ class RayProgram:
         self._set(number, planes=planes, borders=borders)
 
     def _march(self, number: int, part: Part, name: str, band: tuple[float, float]) -> None:
-        self._define(number, HIT=len(self._groups["marched"]))
+        self._define(number, HIT=len(self._groups["marched"]), SOLID=name == "surface")
         for group in ("marched", f"{name}s"):
             self._groups[group].append((number, part.source))
         self._pieces += [shader("band", number, part.source), shader(name, number, part.source)]

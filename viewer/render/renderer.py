@@ -21,7 +21,7 @@ from viewer.volume.voxels import VoxelCache, Voxels
 @dataclass(frozen=True, eq=False)
 class Picture:
     pixels: Pixels | None
-    """RGBA, of which the alpha means nothing. None if a 3D scene's volumes are still loading."""
+    """RGB, or RGBA whose alpha means nothing. None if a 3D scene's volumes are still loading."""
     warnings: tuple[str, ...] = ()
     loaded: float = 1.0
     """Below 1, parts of the picture are still missing."""

@@ -25,4 +25,6 @@ def structure_at(resolved: Resolved, pixel: tuple[float, float], point: ArrayLik
     )
     pairs = zip(resolved.structures.structures, resolved.structures.appearances, strict=True)
     hidden = [one for one, look in pairs if not (look.visible or look.removed)] if resolved.parts else []
-    return next(iter(holding(shown, points) or holding(hidden, points[:3])), None)
+    # A clear organ lies all around what is seen through it.
+    solid = [one for one, look in resolved.structures.shown if look.mode != "contour" and look.opacity >= 0.5]
+    return next(iter(holding(solid, points) or holding(shown, points) or holding(hidden, points[:3])), None)

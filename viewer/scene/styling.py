@@ -1,7 +1,7 @@
 """Structures with every default of their style settled."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from viewer.scene.layers import TransferPoint
 from viewer.scene.styles import StructureMode, StructuresLayer, Style
@@ -42,11 +42,14 @@ class Styled:
 
 
 def styled(catalog: Structures, layer: StructuresLayer, source: int, volume: Volume, flat: bool) -> Styled:
+    @cache
+    def settled(styled_id: str, color: str, mode: StructureMode) -> Appearance:
+        return _settled(layer.styles.get(styled_id, layer.default), layer.default, color, mode)
+
     def appearance(structure: Structure) -> Appearance:
-        own, usual = layer.styles.get(structure.id, layer.default), layer.default
         # A body outline, as a solid surface, would hide all else.
         mode: StructureMode = "contour" if structure.category == "EXTERNAL" else "surface"
-        found = _settled(own, usual, structure.color, mode)
+        found = settled(structure.id if structure.id in layer.styles else "", structure.color, mode)
         if (
             flat
             or not found.visible

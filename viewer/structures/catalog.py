@@ -20,11 +20,14 @@ from viewer.volume.grid import Floats
 from viewer.volume.model import Volume
 from viewer.volume.voxels import VoxelCache
 
+_VOLUMES_KEPT = 8
+
 
 class Structures:
     def __init__(self, volumes: Volumes, voxels: VoxelCache) -> None:
         self.volumes, self.drafts, self.engine = volumes, Drafts(volumes), Engine()
         self._stored, self._voxels = StoredStructures(volumes), voxels
+        self._known: dict[Volume, tuple[object, Found]] = {}
         self.statistics = lru_cache(64)(self._statistics)
 
     def close(self) -> None:
@@ -32,6 +35,15 @@ class Structures:
 
     def on(self, volume: Volume) -> Found:
         """Of one that we saved several times, only the newest state."""
+        with self.volumes.archive.index.read() as index:
+            study = volume.series.study_uid
+            stamp = (index.catalog.patient_stamp(study), self.drafts.stamp(index, study))
+        if (known := self._known.get(volume)) is None or known[0] != stamp:
+            known = (stamp, self._find(volume))
+            self._known = dict([*self._known.items(), (volume, known)][-_VOLUMES_KEPT:])
+        return known[1]
+
+    def _find(self, volume: Volume) -> Found:
         stored = self._stored.on(volume)
         drafts = [
             self.drafts.structure(draft, volume)

@@ -81,6 +81,35 @@
  *   | {shape: "label", color: string, at: number[], text: string, anchor: string, size: number})} Shape
  */
 
+/**
+ * @typedef {object} Structure
+ * @property {string} id
+ * @property {string} name
+ * @property {number | null} volume_ml
+ * @property {string} color
+ * @property {string} category
+ * @property {string} type
+ * @property {string} side
+ * @property {Vector | null} min
+ * @property {Vector | null} max
+ * @property {Vector | null} center
+ * @property {number | null} revision Null unless it was made here.
+ * @property {object} codes
+ * @property {string[]} warnings
+ */
+
+/**
+ * @typedef {object} Style
+ * @property {boolean} [visible]
+ * @property {string} [color]
+ * @property {number} [opacity]
+ * @property {string} [mode]
+ * @property {TransferPoint[]} [transfer]
+ * @property {boolean} [unclipped]
+ * @property {boolean} [removed]
+ * @property {boolean} [pinned]
+ */
+
 /** @typedef {{value: string, scheme: string, meaning: string}} Coded */
 /** @typedef {{direction: Vector, up: Vector}} Facing */
 /** @typedef {Facing & {center: Vector, right: Vector, height: number, distance: number | null}} Camera */

@@ -16,9 +16,12 @@ from tests.support.nodes import serving
 from tests.support.pictures import extent
 from tests.support.waiting import until
 from viewer.render.program import Look, RayProgram
+from viewer.render.request import Labels
 from viewer.render.slices import fragment_source
 from viewer.render.toning import Scale
+from viewer.scene.layers import TransferPoint
 from viewer.scene.model import Scene
+from viewer.scene.styling import Appearance
 
 
 def test_a_worker_killed_during_a_picture_costs_that_picture(api, phantom):
@@ -79,6 +82,13 @@ def test_the_shaders_are_standard_glsl(api, phantom, tmp_path):
             rays.add_clip(view.scene.clip)
             for number, part in enumerate(view.parts):
                 rays.add_part(number, part)
+            sources.append(rays.source(view.scene.clip, step_given=odd, skip_blocks=True))
+            rays.looks.append(Look(Scale(0, 1), False, 1))
+            ramp = (TransferPoint(value=0, color="#ffffff", opacity=1),)
+            looks = [
+                Appearance(True, "#ffffff", 1, "volume" if odd else "surface", ramp, odd, odd, False, False)
+            ]
+            rays.add_structures(len(view.parts), Labels(0, 0, looks), [(), (0,)])
             sources.append(rays.source(view.scene.clip, step_given=odd, skip_blocks=True))
     files = [tmp_path / f"{number}.frag" for number in range(len(sources))]
     for file, source in zip(files, sources, strict=True):

@@ -6,6 +6,9 @@ float after$;
 
 void resample$(float t) {
     after$ = value@(t);
+#if REMOVES && SOLID_$
+    after$ *= spared(t).y;  // So that the surface closes over what is taken out.
+#endif
 }
 
 void begin$(float t) {
@@ -25,5 +28,6 @@ bool advance$(float t) {
 float leap$(float t) {
     bool above = after$ >= u_band$.y;
     float free = clearance@(t, above ? u_band$.y : u_band$.x, above);
+    free = REMOVES == 1 && SOLID_$ == 1 && above ? 0.0 : free;
     return present@ ? free : FAR;
 }

@@ -6,6 +6,7 @@ uniform vec3 u_forward;
 uniform float u_eye_distance;  // Zero when the projection is orthographic.
 uniform float u_coarseness;  // The length of a step: in mm if STEP_GIVEN, or else in voxels.
 uniform int u_run;  // Samples between looks at the blocks. As a constant it would be unrolled, and all of it run.
+uniform float u_pick;  // If positive, write the depth seen, as a share of plus or minus this, not a colour.
 uniform vec3 u_light;
 uniform vec4 u_phong;  // Ambient, diffuse, specular and shininess.
 

@@ -1,7 +1,6 @@
 // Walks one ray through every part of the scene, front to back.
 // A line that starts with "each GROUP:" is repeated for each member, with its number for $.
 uniform vec3 u_background;
-uniform float u_pick;  // If positive, write the depth seen, as a share of plus or minus this, not a colour.
 out vec4 result;
 
 bool advance(inout float from, inout float to, float end) {

@@ -76,6 +76,8 @@ vec4 surface$(float structure, vec3 normal) {
     color = mode == AS_CONTOUR
         ? vec4(color.rgb, color.a * (0.015 + 0.75 * grazing(normal)) * (cutAway ? 0.3 : 1.0))
         : vec4(lit(color.rgb, normal), color.a * (cutAway ? context(normal, 0.12) : 1.0));
+    // A pick goes through contours, and takes the first of them only if nothing lies behind.
+    color.a = u_pick > 0.0 && mode == AS_CONTOUR ? 0.06 * float(gathered.a == 0.0) : color.a;
     return vec4(color.rgb, 1.0) * color.a * float(mode < AS_VOLUME);
 }
 

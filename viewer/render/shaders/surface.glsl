@@ -29,6 +29,10 @@ void shade$(float from, float to) {
         }
     }
     vec3 slope = gradient@(t);
+#if REMOVES
+    bool atCut = spared(from).y != spared(to).y && (value@(from) < u_band$.x) == (value@(to) < u_band$.x);
+    slope = atCut ? removedSlope(t) : slope;
+#endif
     vec3 normal = dot(slope, slope) > 0.0 ? normalize(slope) : rayDirection;
 #if SILHOUETTE_$
     vec4 color = vec4(u_color$.rgb, u_color$.a * (0.015 + 0.75 * grazing(normal)) * (ghost ? 0.3 : 1.0));
@@ -36,7 +40,7 @@ void shade$(float from, float to) {
     vec4 color = vec4(lit(u_color$.rgb, normal), u_color$.a * context(normal, 0.12));
 #endif
 #if STRUCTURES
-    color.a *= spared(t).x;
+    color.a *= REMOVES == 1 && spared(from).y != spared(to).y ? 1.0 : spared(t).x;
 #endif
     hitAt[HIT_$] = t;
     hitColor[HIT_$] = touched$() ? color : vec4(0.0);

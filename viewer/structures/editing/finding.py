@@ -11,7 +11,7 @@ from viewer.volume.grid import Floats
 
 _FIRST_REACH = 40  # Voxels around the seed, before the whole volume is tried.
 _TISSUE_HU, _NOT_AIR_HU = -300, -930
-_SHELL_MM, _SKIN_MM = 5.0, 2.5
+_SHELL_MM, _SKIN_MM = 5.0, 5.0
 
 
 def grown(samples: Samples, seed: Floats, low: float | None, high: float | None) -> Mask:
@@ -52,7 +52,7 @@ def table(samples: Samples) -> Mask:
         or abs(grid.affine[1, 1]) < 0.8 * grid.spacing[1]
     ):
         raise InvalidInputError("the table can be found only in an axial CT")
-    shrink = max(int(1.5 / grid.spacing[:2].max()), 1)
+    shrink = max(round(2 / grid.spacing[:2].max()), 1)
     coarse = samples.array[:, ::shrink, ::shrink]
     places = [np.empty(0), *(np.arange(coarse.shape[n]) * shrink * grid.spacing[2 - n] for n in (1, 2))]
     core = ~near(~samples.between(_TISSUE_HU, np.inf)(coarse), places, _SHELL_MM)

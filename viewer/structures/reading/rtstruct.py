@@ -23,7 +23,7 @@ from viewer.volume.model import Volume
 
 _CLOSED = ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
 _FLAT_MM = 0.25
-_PIXELS_ACROSS = 24  # Of the mean width of its contours, which holds their areas to about 1%.
+_PIXELS_ACROSS = 48  # Of the mean width of its contours, which holds their areas to about 1%.
 _MOST_PIXELS = 1024
 
 

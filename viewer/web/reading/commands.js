@@ -4,6 +4,7 @@ import { iconButton, panel } from "./panels/controls.js";
 import { CT_WINDOWS } from "./panels/slices.js";
 import { usualPlace } from "./state/pane.js";
 import { scroll, zoomBy } from "./tools/navigation.js";
+import { SEGMENT_TOOLS } from "./tools/segmenting.js";
 
 /** @typedef {import("./state/workspace.js").Workspace} Workspace */
 /** @typedef {{name: string, key?: string, icon?: string, run: () => void, on?: () => boolean}} Command */
@@ -32,6 +33,7 @@ function commands(workspace, grid) {
     workspace.pane?.change({
       ...usualPlace(workspace.pane.volume),
       fused: workspace.pane.state.fused,
+      anatomy: workspace.pane.state.anatomy,
       window: null,
       invert: false,
       slab: 0,
@@ -62,6 +64,7 @@ function commands(workspace, grid) {
       tool("point", "Point", "P"),
       tool("brush", "Brush", "D"),
     ],
+    Segment: Object.entries(SEGMENT_TOOLS).map(([id, name], n) => ({ ...tool(id, name, "UKJY"[n]), icon: "" })),
     Edit: [
       { name: "Undo", key: "Ctrl+Z", icon: "undo", run: () => workspace.history.undo() },
       { name: "Redo", key: "Ctrl+Y", icon: "redo", run: () => workspace.history.redo() },
@@ -121,7 +124,8 @@ function commands(workspace, grid) {
 /** @param {KeyboardEvent} event As the commands name their keys. Empty if a control needs the key. */
 function keyOf({ key, target, ctrlKey, metaKey, shiftKey, altKey }) {
   const control = target instanceof Element && target.closest("input, textarea, select, button, summary, a, dialog");
-  const typing = control && control.matches("textarea, input:not([type]), [type=number], [type=password]");
+  const typing =
+    control && control.matches("textarea, input:not([type]), [type=number], [type=password], [type=search]");
   const forControl =
     key === " " || (key.length > 1 && (control instanceof HTMLInputElement || control instanceof HTMLSelectElement));
   if (altKey || typing || document.querySelector("dialog[open]") || (control && forControl)) return "";

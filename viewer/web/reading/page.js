@@ -5,6 +5,7 @@ import { runCine } from "./panels/cine.js";
 import { mountSide } from "./panels/side.js";
 import { bindSending } from "./sending.js";
 import { mountSeries } from "./series.js";
+import { loadStructures } from "./state/anatomy.js";
 import { Workspace, best } from "./state/workspace.js";
 import { Grid } from "./view/grid.js";
 
@@ -37,7 +38,11 @@ async function openFirst() {
 async function keepFresh() {
   if (!document.hidden) {
     // A failure here is the lost connection that the stream already reports.
-    await Promise.allSettled([workspace.loadStudy(), ...workspace.collections.map((one) => one.load())]);
+    await Promise.allSettled([
+      workspace.loadStudy(),
+      ...workspace.collections.map((one) => one.load()),
+      ...workspace.panes.map(loadStructures),
+    ]);
     if (!workspace.pane) await openFirst().catch(report);
   }
   setTimeout(keepFresh, REFRESH_MS);

@@ -4,6 +4,7 @@ import { byId, element, notify, report } from "../shell/dom.js";
 import { counted } from "../shell/format.js";
 import { movieOf } from "./panels/exports.js";
 import { newId } from "./state/collection.js";
+import { whenEdited } from "./tools/segmenting.js";
 
 /** @typedef {import("./state/workspace.js").Workspace} Workspace */
 /** @typedef {import("./view/grid.js").Grid} Grid */
@@ -13,6 +14,7 @@ import { newId } from "./state/collection.js";
 export const FORMATS = {
   sr: "Structured report",
   sc: "Captures of the views",
+  seg: "Segmentation of your structures",
   gsps: "Presentation states",
   kos: "Key images",
   pdf: "PDF",
@@ -31,10 +33,17 @@ export function plan(workspace, grid) {
   const { formats, peer, status } = workspace.sending;
   const marks = workspace.marksOf(workspace.uid).list.filter(({ source }) => !source).length;
   const views = grid.viewports.filter(({ pane }) => pane.study.uid === workspace.uid).length;
-  const parts = formats.map(
-    (name) =>
-      ({ sr: `a ${status} report of ${counted(marks, "mark")}`, sc: counted(views, "view") })[name] ?? FORMATS[name],
-  );
+  const made = workspace.pane?.structures.items.filter(({ revision }) => revision).length ?? 0;
+  const parts = formats
+    .filter((name) => name !== "seg" || made)
+    .map(
+      (name) =>
+        ({
+          seg: counted(made, "structure"),
+          sr: `a ${status} report of ${counted(marks, "mark")}`,
+          sc: counted(views, "view"),
+        })[name] ?? FORMATS[name],
+    );
   return `${peer ? `Will send to ${peer}` : "Will save here"}: ${parts.join(", ") || "nothing"}.${leftOut(workspace)}`;
 }
 
@@ -49,7 +58,7 @@ export async function bindSending(workspace, grid) {
   select.hidden = peers.length < 2;
   select.onchange = () =>
     workspace.change({
-      sending: { ...workspace.sending, peer: select.value, formats: chosen()?.formats ?? ["sr", "sc"] },
+      sending: { ...workspace.sending, peer: select.value, formats: chosen()?.formats ?? ["sr", "sc", "seg"] },
     });
   select.dispatchEvent(new Event("change"));
   if (!peers.length) button.textContent = "Save results";
@@ -60,7 +69,7 @@ export async function bindSending(workspace, grid) {
     button.disabled = true;
     notify("Writing the report and the views…", "working");
     try {
-      await workspace.whenSaved();
+      await Promise.all([workspace.whenSaved(), whenEdited()]);
       const { formats, author, status, movie, peer } = workspace.sending;
       if (!formats.length) throw new Error("Choose at least one format under Report.");
       const request = {
@@ -72,12 +81,12 @@ export async function bindSending(workspace, grid) {
         author: author.replace(/\s*,\s*/, "^"),
       };
       // After a lost reply, the same request keeps its id, and so is not written twice.
-      const asked = JSON.stringify([request, workspace.collections.map(({ list }) => list)]);
+      const asked = JSON.stringify([request, workspace.collections.map(({ list }) => list), workspace.pane?.edition]);
       if (asked !== unanswered.asked) unanswered = { asked, id: newId() };
       const { job, instances } = await call("POST", `${workspace.path}/results`, { ...request, id: unanswered.id });
       unanswered.asked = "";
       const views = request.captures.length;
-      const usual = `${formats}` === "sr,sc" && !movie;
+      const usual = `${formats}` === "sr,sc,seg" && !movie && instances.length === views + 1;
       const what = usual ? `the report and ${counted(views, "view")}` : counted(instances.length, "object");
       followed = job?.id;
       if (job) follow(job, what, chosen()?.commit, leftOut(workspace)).catch(report);

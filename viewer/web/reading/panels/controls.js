@@ -31,8 +31,16 @@ export function panel(host, shape, build) {
       if (focused instanceof HTMLElement && host.contains(focused)) focused.blur();
       host.replaceChildren(...nodes(build()));
     }
-    for (const child of host.querySelectorAll("*")) readers.get(child)?.();
+    readAll(host);
   };
+}
+
+/** @param {Element} parent In order, so that a reader may fill an element that comes after it. */
+function readAll(parent) {
+  for (let child = parent.firstElementChild; child; child = child.nextElementSibling) {
+    readers.get(child)?.();
+    readAll(child);
+  }
 }
 
 /** @param {Child[]} children */

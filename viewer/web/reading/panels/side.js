@@ -5,10 +5,13 @@ import { cineRow } from "./cine.js";
 import { panel, toggle } from "./controls.js";
 import { documentsPanel } from "./documents.js";
 import { exportsPanel } from "./exports.js";
+import { pluginsPanel } from "./plugins.js";
 import { reportPanel } from "./report.js";
 import { bookmarksPanel, presetsPanel } from "./saved.js";
+import { segmentPanel } from "./segment.js";
 import { sketchesPanel } from "./sketches.js";
 import { fusionPanel, slicesPanel } from "./slices.js";
+import { structuresPanel } from "./structures.js";
 import { cameraPanel, clipPanel, showPanel } from "./three-d.js";
 
 /** @typedef {import("../state/pane.js").Pane} Pane */
@@ -55,6 +58,20 @@ function sections(workspace, grid) {
       shape: ({ state }) => [state.mode, state.surfaces.length, state.planes],
       build: showPanel,
     },
+    {
+      id: "structures",
+      title: "Structures",
+      shape: ({ structures }) => [!structures.items.length],
+      build: structuresPanel,
+    },
+    {
+      id: "segment",
+      title: "Segment",
+      needsVolume: true,
+      shape: ({ structures }) => [structures.items.map(({ id, name }) => id + name).join()],
+      build: (pane) => segmentPanel(workspace, pane),
+    },
+    { id: "plugins", title: "Process", needsVolume: true, shape: () => [], build: () => pluginsPanel(workspace) },
     {
       id: "clipping",
       title: "Crop and clip",
@@ -152,6 +169,12 @@ export function mountSide(host, workspace, grid) {
   const updateAll = () => updates.forEach((update) => update());
   workspace.addEventListener("change", updateAll);
   grid.host.addEventListener("frame", updateAll);
+  let chosen = "";
+  workspace.addEventListener("change", () => {
+    const now = workspace.pane?.state.anatomy.chosen ?? "";
+    if (now && now !== chosen) host.querySelector("#structures")?.setAttribute("open", "");
+    chosen = now;
+  });
   workspace.addEventListener("wants-label", () => {
     host.querySelector("#annotations")?.setAttribute("open", "");
     updateAll();

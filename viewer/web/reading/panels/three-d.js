@@ -54,7 +54,7 @@ export function showPanel(pane) {
     choice("Show", modes, () => [pane.state.mode, pane.state.preset].filter(Boolean).join(":"), show),
     ...(state.mode === "volume"
       ? [
-          transferEditor(pane),
+          transferEditor(pane, { get: () => pane.state.transfer, set: (transfer) => pane.change({ transfer }) }),
           slider("Edges only", [0, (range[1] - range[0]) / 10], ...bound(pane, "gradient")),
           toggle("Shading", ...bound(pane, "shading")),
         ]

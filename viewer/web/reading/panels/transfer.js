@@ -10,8 +10,11 @@ import { colorWell, following, iconButton, numberField, row } from "./controls.j
 const [WIDTH, HEIGHT, MARGIN] = [240, 110, 7];
 const MOST_POINTS = 32;
 
-/** @param {import("../state/pane.js").Pane} pane */
-export function transferEditor(pane) {
+/**
+ * @param {import("../state/pane.js").Pane} pane
+ * @param {{get: () => TransferPoint[] | null, set: (transfer: TransferPoint[]) => void}} held Null is the preset.
+ */
+export function transferEditor(pane, held) {
   const [low, high] = pane.range;
   const [bars, curve, dots] = [svg("polygon", { class: "bars" }), svg("polyline", { class: "curve" }), svg("g", {})];
   const chart = svg("svg", {
@@ -23,7 +26,7 @@ export function transferEditor(pane) {
   /** @type {Record<string, TransferPoint[]>} */
   let presets = {};
   let chosen = 0;
-  const points = () => pane.state.transfer ?? presets[pane.state.preset || "default"] ?? [];
+  const points = () => held.get() ?? presets[pane.state.preset || "default"] ?? [];
   const current = () => points()[Math.min(chosen, points().length - 1)] ?? { value: 0, color: "#000000", opacity: 0 };
   const x = (/** @type {number} */ value) => MARGIN + within((value - low) / (high - low), 0, 1) * (WIDTH - 2 * MARGIN);
   // The square root gives room to low opacities, where a small change shows most.
@@ -32,14 +35,14 @@ export function transferEditor(pane) {
   const put = (/** @type {TransferPoint} */ point, /** @type {TransferPoint[]} */ others) => {
     const transfer = [...others, point].sort((a, b) => a.value - b.value);
     chosen = transfer.indexOf(point);
-    pane.change({ transfer });
+    held.set(transfer);
   };
   const edit = (/** @type {object} */ changes) =>
     put(
       { ...current(), ...changes },
       points().filter((one) => one !== current()),
     );
-  const remove = () => points().length > 2 && pane.change({ transfer: points().filter((one) => one !== current()) });
+  const remove = () => points().length > 2 && held.set(points().filter((one) => one !== current()));
   const placeOf = (/** @type {MouseEvent} */ { clientX, clientY }) => {
     const box = chart.getBoundingClientRect();
     return [((clientX - box.x) * WIDTH) / box.width, ((clientY - box.y) * HEIGHT) / box.height];

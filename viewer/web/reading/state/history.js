@@ -1,8 +1,7 @@
-// Undo and redo, across annotations and sketches.
+// Undo and redo, across annotations, sketches and structures.
 import { notify } from "../../shell/dom.js";
 
-/** @typedef {import("./collection.js").Collection<any>} Collection */
-/** @typedef {{collection: Collection, id: string, before: any, after: any}} Step */
+/** @typedef {{back: () => unknown, forth: () => unknown}} Step Each gives false if it can no longer be taken. */
 
 export class History {
   /** @type {Step[]} */
@@ -18,9 +17,16 @@ export class History {
    */
   edit(collection, before, after) {
     const id = (after ?? before)?.id ?? "";
-    this.done.push({ collection, id, before, after });
-    this.undone = [];
+    /** @type {(from: Item | undefined, to: Item | undefined) => () => unknown} */
+    const move = (from, to) => () => collection.same(collection.items.get(id), from) && collection.set(id, to);
+    this.record(move(after, before), move(before, after));
     collection.set(id, after, before);
+  }
+
+  /** @type {(back: Step["back"], forth: Step["forth"]) => void} */
+  record(back, forth) {
+    this.done.push({ back, forth });
+    this.undone = [];
   }
 
   undo() {
@@ -34,12 +40,7 @@ export class History {
   /** @type {(from: Step[], to: Step[]) => void} */
   #reverse(from, to) {
     const step = from.pop();
-    if (!step) return;
-    const { collection, id, before, after } = step;
-    if (!collection.same(collection.items.get(id), after)) {
-      return notify("That has been changed since, so it is left as it is.", "error");
-    }
-    to.push({ collection, id, before: after, after: before });
-    collection.set(id, before);
+    if (step?.back() === false) notify("That has been changed since, so it is left as it is.", "error");
+    else if (step) to.push({ back: step.forth, forth: step.back });
   }
 }

@@ -1,4 +1,5 @@
 // One series on screen: how it looks, and where its views are. The state is plain data, so it can be saved.
+import { usualAnatomy } from "./anatomy.js";
 import { between, dot, unit } from "../vectors.js";
 
 /** @typedef {import("../../types.js").Vector} Vector */
@@ -74,10 +75,16 @@ export function usualPlace(volume) {
     context: "hidden",
     fused: /** @type {Fused[]} */ ([]),
     sketch: "",
+    anatomy: usualAnatomy(),
   };
 }
 
 export class Pane extends EventTarget {
+  /** @type {{items: import("../../types.js").Structure[], refused: Record<string, string>[]}} */
+  structures = { items: [], refused: [] };
+  /** Rises when the same scene would give another picture. */
+  edition = 0;
+
   /**
    * @param {Volume} volume With its typical values.
    * @param {import("../../types.js").Study} study The one that the volume belongs to.

@@ -1,5 +1,6 @@
 // The scene that follows from a pane for each of its views.
 import { dot, plus } from "../vectors.js";
+import { isIsolated, structureLayers } from "./anatomy.js";
 import { STANDARD } from "./pane.js";
 
 /** @typedef {import("./pane.js").Pane} Pane */
@@ -23,13 +24,18 @@ function flat(pane, view) {
   const isolines = state.isolines ? state.surfaces.map(({ level, color }) => ({ level, color })) : [];
   const sampling = state.nearest ? "nearest" : "linear";
   const slice = { volume: volume.id, mode: "slice", window, invert, colormap, sampling, isolines };
-  if (view === "stack") return { camera: framing.stack ?? {}, layers: [{ ...slice, frame: state.frame }] };
+  if (view === "stack")
+    return { camera: framing.stack ?? {}, layers: [{ ...slice, frame: state.frame }, ...structureLayers(pane)] };
   const [{ center = volume.center, height }, normal] = [framing[view] ?? {}, pane.normalOf(view)];
   const facing = state.axes?.[view] ?? { view: pane.showsAcquired(view) ? "acquired" : view };
   const slab = state.slab ? { thickness: state.slab, mode: state.slabMode } : null;
   return {
     camera: { ...facing, snap: true, center: plus(center, normal, dot(plus(focus, center, -1), normal)), height },
-    layers: [{ ...slice, slab }, ...state.fused.map((over) => ({ ...over, mode: "slice", slab }))],
+    layers: [
+      { ...slice, slab },
+      ...state.fused.map((over) => ({ ...over, mode: "slice", slab })),
+      ...structureLayers(pane),
+    ],
   };
 }
 
@@ -38,7 +44,7 @@ function deep(pane, size) {
   const { light, background, box, cuts, context, stereo, parallax } = pane.state;
   return {
     camera: cameraFor(pane, stereo === "side_by_side" ? [size[0] / 2, size[1]] : size),
-    layers: layersFor(pane),
+    layers: [...(isIsolated(pane) ? [] : layersFor(pane)), ...structureLayers(pane)],
     light,
     background,
     clip: { box, planes: cuts, context },
@@ -60,7 +66,7 @@ function cameraFor({ volume, state, middle }, size) {
 }
 
 /** @param {Pane} pane */
-function layersFor({ volume: { id: volume, unit }, state }) {
+function layersFor({ volume: { id: volume, unit }, state, structures }) {
   const { mode, transfer, preset, gradient, shading, window, invert, colormap } = state;
   /** @type {object[]} */
   const layers = state.surfaces.map((one) => ({ volume, mode: "isosurface", ...one, caps: state.camera !== "inside" }));
@@ -71,7 +77,7 @@ function layersFor({ volume: { id: volume, unit }, state }) {
   for (const over of state.fused.filter((one) => one.mode !== "none")) {
     layers.push(over.mode === "mip" ? { ...over, opacity: 1 } : { volume: over.volume, mode: over.mode });
   }
-  if ((state.planes && state.camera !== "inside") || !layers.length) {
+  if ((state.planes && state.camera !== "inside") || !(layers.length || structures.items.length)) {
     const normals = Object.values(state.axes ?? STANDARD).map(({ direction }) => direction);
     const shown = { window, invert, colormap, opacity: state.planeOpacity, hide_below: unit === "HU" ? AIR_HU : null };
     layers.push({ volume, mode: "orthoslices", point: state.focus, normals, ...shown });

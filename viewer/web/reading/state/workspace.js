@@ -2,6 +2,7 @@
 import { all, call } from "../../shell/api.js";
 import { report } from "../../shell/dom.js";
 import { plus, within } from "../vectors.js";
+import { loadStructures } from "./anatomy.js";
 import { Collection, newId } from "./collection.js";
 import { History } from "./history.js";
 import { Pane } from "./pane.js";
@@ -56,7 +57,8 @@ export class Workspace extends EventTarget {
   /** The annotation whose handles show. */
   selected = "";
   brush = { color: "#ff5a5a", size: 5, hardness: 1, layer: 0 };
-  sending = { peer: "", formats: ["sr", "sc"], author: "", status: "draft", movie: false };
+  segmenting = { low: 200, high: 3000, ranged: false, radius: 5, remove: "inside", mm: 2, ml: 1 };
+  sending = { peer: "", formats: ["sr", "sc", "seg"], author: "", status: "draft", movie: false };
   /** @type {{uid: string, kind: string, title: string, date: string}[]} */
   documents = [];
   /** For the report's text, until it has been saved. */
@@ -161,7 +163,7 @@ export class Workspace extends EventTarget {
     pane.addEventListener("change", (event) => this.#follow(pane, /** @type {CustomEvent} */ (event).detail));
     this.panes[slot] = pane;
     this.change({ playing: false });
-    await this.marksOf(volume.study).load();
+    await Promise.all([this.marksOf(volume.study).load(), loadStructures(pane)]);
   }
 
   /** @param {string} layout */

@@ -3,7 +3,9 @@ import { apart } from "../vectors.js";
 import { Drawing, isMarkTool } from "./drawing.js";
 import { annotationAt } from "./editing.js";
 import { handleAt } from "./handles.js";
+import { Naming } from "./naming.js";
 import { orbited, reframe, scroll, zoomBy } from "./navigation.js";
+import { SEGMENT_TOOLS, startSegmenting } from "./segmenting.js";
 import { startStroke } from "./sketching.js";
 
 /** @typedef {import("../view/viewport.js").Viewport} Viewport */
@@ -20,7 +22,7 @@ const DRAG_PIXELS_A_SLICE = 4;
 
 /** @type {(viewport: Viewport, workspace: Workspace) => void} */
 export function attachGestures(viewport, workspace) {
-  const drawing = new Drawing(viewport, workspace);
+  const [drawing, naming] = [new Drawing(viewport, workspace), new Naming(viewport)];
   /** @type {Map<number, number[]>} */
   const pointers = new Map();
   /** @type {Drag | null} */
@@ -38,6 +40,7 @@ export function attachGestures(viewport, workspace) {
   viewport.onpointerdown = (down) => {
     const camera = viewport.shown?.header.camera;
     activate();
+    naming.hover(null);
     if (!camera) return;
     viewport.setPointerCapture(down.pointerId);
     pointers.set(down.pointerId, [down.clientX, down.clientY]);
@@ -57,10 +60,13 @@ export function attachGestures(viewport, workspace) {
         middle().map((at, n) => at - start.at[n]),
       );
     drawing.hover(pixel);
+    naming.hover(event);
     viewport.classList.toggle("on-handle", Boolean(handleAt(viewport, workspace, pixel)));
     if (viewport.view !== "3d") viewport.corners.probe(viewport.shown, viewport.lens?.onPlane(pixel) ?? null);
   };
   viewport.onpointerup = (event) => {
+    const isClick = pointers.size === 1 && !event.button && apart(start.at, [event.clientX, event.clientY]) < 3;
+    if (isClick && !makesThings(workspace.tool) && !workspace.selected) naming.choose(event);
     pointers.delete(event.pointerId);
     drag?.end?.(viewport.pixelAt(event));
     drag = null;
@@ -69,14 +75,16 @@ export function attachGestures(viewport, workspace) {
     pointers.delete(event.pointerId);
     abandon();
   };
-  viewport.onpointerleave = () => viewport.corners.probe(null, null);
+  viewport.onpointerleave = () => (viewport.corners.probe(null, null), naming.hover(null));
   viewport.onfocus = activate;
   viewport.oncontextmenu = (event) => event.preventDefault();
   viewport.onkeydown = ({ key }) => (key === "Escape" ? abandon() : key === "Enter" ? drawing.close() : undefined);
-  viewport.ondblclick = () =>
-    isMarkTool(workspace.tool) || workspace.tool === "brush" ? drawing.close() : maximise(workspace);
+  viewport.ondblclick = () => (makesThings(workspace.tool) ? drawing.close() : maximise(workspace));
   attachWheel(viewport);
 }
+
+/** @param {string} tool */
+export const makesThings = (tool) => isMarkTool(tool) || tool === "brush" || tool in SEGMENT_TOOLS;
 
 let layoutBefore = "grid";
 
@@ -112,6 +120,7 @@ function dragFor(viewport, workspace, drawing, down) {
   if (grabbed) return grabbed.grab(pixel);
   if (lens && isMarkTool(tool)) return drawing.press(pixel);
   if (lens && tool === "brush" && view === "3d") return startStroke(viewport, workspace, pixel);
+  if (lens && tool in SEGMENT_TOOLS) return startSegmenting(viewport, workspace, pixel);
   workspace.change({ selected: annotationAt(viewport, pixel) });
   if (tool === "zoom") return { move: (_, [, dy]) => reframe(viewport, camera, [0, 0], Math.exp(-dy / 200)) };
   if (tool === "pan") return { move: (_, shift) => reframe(viewport, camera, shift) };

@@ -1,7 +1,7 @@
 // Handles in the 3D view: the orthoslices, the crop box, the clip planes and the light.
 import { STANDARD, VIEW_COLORS } from "../state/pane.js";
 import { AXES, between, cross, dot, plus, unit, within } from "../vectors.js";
-import { isMarkTool } from "./drawing.js";
+import { makesThings } from "./gestures.js";
 import { orbited } from "./navigation.js";
 
 /** @typedef {import("../../types.js").Vector} Vector */
@@ -17,7 +17,7 @@ const line = (color, points) => ({ shape: "line", color: `${color}90`, points })
 
 /** @type {import("./handles.js").Widget} */
 export function stageHandles({ pane }, { tool }, lens) {
-  const isBusy = isMarkTool(tool) || tool === "brush" || pane.state.camera === "inside";
+  const isBusy = makesThings(tool) || pane.state.camera === "inside";
   return isBusy ? [] : [planes, box, cuts, light].flatMap((part) => part(pane, lens));
 }
 

@@ -166,7 +166,7 @@ export class Viewport extends HTMLElement {
       sceneFor(this.pane, this.view, size),
       this.#burst || (this.view === "3d" && !this.#answered),
     ];
-    const wanted = JSON.stringify([scene, this.#edition, volume.frame_count]);
+    const wanted = JSON.stringify([scene, this.#edition, volume.frame_count, this.pane.edition]);
     const settled = this.#answered === `${wanted}false`;
     this.ariaBusy = String(!settled || this.#busy);
     if (this.#busy || settled || this.#answered === `${wanted}${moving}`) return;
