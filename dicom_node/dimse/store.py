@@ -122,11 +122,10 @@ class Sender:
 def push_datasets(
     settings: DicomSettings, peer: Peer, datasets: Sequence[Dataset], on_sent: Callable[[], None]
 ) -> None:
-    """Sends data sets of one class that are in no archive, as a scanner would."""
-    sop_class = datasets[0].SOPClassUID
-    with associate(settings, peer, [Proposal(sop_class)]) as link:
-        context = only_context(link, sop_class, peer)
+    """Sends data sets that are in no archive, as a scanner would."""
+    with associate(settings, peer, list({Proposal(one.SOPClassUID) for one in datasets})) as link:
         for dataset in datasets:
+            context = only_context(link, sop_class := dataset.SOPClassUID, peer)
             request = Command(Operation.STORE, sop_class, sop_instance=dataset.SOPInstanceUID, priority=0)
             request.message_id = link.next_message_id()
             link.send(context, request, encode_dataset(dataset, context.transfer_syntax))

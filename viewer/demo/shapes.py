@@ -21,7 +21,7 @@ class Canvas:
     origin: tuple[float, float, float]
     spacing: tuple[float, float, float]
     labels: NDArray[np.uint8]
-    """For each voxel, the solid that covers most of it."""
+    """For each voxel, the solid that covers most of it. Bone shows from less, so it takes more."""
     label: int = 0
     """That of the solids painted through this canvas."""
 
@@ -65,7 +65,9 @@ class Canvas:
                 cover = cover if only_below is None else cover * (region < only_below)
                 region += (filling - region) * cover
                 if not depth:
-                    self.labels[place][first : first + thick][cover > 0.5] = self.label
+                    self.labels[place][first : first + thick][cover > (0.15 if value > 500 else 0.5)] = (
+                        self.label
+                    )
 
     def ellipsoid(
         self, center: ArrayLike, radii: ArrayLike, value: float, core: tuple[float, float] | None = None

@@ -40,7 +40,7 @@ void shade$(float from, float to) {
     vec4 color = vec4(lit(u_color$.rgb, normal), u_color$.a * context(normal, 0.12));
 #endif
 #if STRUCTURES
-    color.a *= REMOVES == 1 && spared(from).y != spared(to).y ? 1.0 : spared(t).x;
+    color.a *= REMOVES == 1 && spared(from).y != spared(to).y ? max(spared(from).x, spared(to).x) : spared(t).x;
 #endif
     hitAt[HIT_$] = t;
     hitColor[HIT_$] = touched$() ? color : vec4(0.0);
