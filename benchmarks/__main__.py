@@ -5,7 +5,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("network", "scale", "limits", "frames", "reading", "browser", "saving", "structures")
+PARTS = ("network", "scale", "limits", "frames", "reading", "browser", "saving", "structures", "rooms")
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Run it on an otherwise idle machine."

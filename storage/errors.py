@@ -39,6 +39,14 @@ class NotFoundError(VoxportError):
     code = "not-found"
 
 
+class ForbiddenError(VoxportError):
+    code = "forbidden"
+
+
+class TooFastError(VoxportError):
+    code = "too-many-requests"
+
+
 class ConflictError(VoxportError):
     """The request clashes with the present state."""
 

@@ -104,6 +104,7 @@ def _remove(index: Transaction, study: str, uids: set[str]) -> None:
     index.catalog.remove([one for one in index.catalog.instances(uids) if one.study_uid == study])
     if index.catalog.last_arrival(study) is None:
         index.records.remove_study(study)
+        index.events.remove_study(study)
     else:
         for uid in uids:
             index.records.release(uid)

@@ -14,10 +14,11 @@ from sqlalchemy.exc import DatabaseError
 from storage.errors import NewerFormatError, StorageFullError, UnavailableError
 from storage.index.catalog import Catalog
 from storage.index.conflicts import Conflicts
+from storage.index.events import RoomEvents
 from storage.index.jobs import JobQueue
 from storage.index.records import Records
 
-INDEX_VERSION = "1"
+INDEX_VERSION = "2"
 
 T = TypeVar("T")
 
@@ -29,6 +30,7 @@ class Transaction:
         self.connection = connection
         self.catalog = Catalog(connection)
         self.conflicts = Conflicts(connection)
+        self.events = RoomEvents(connection)
         self.jobs = JobQueue(connection)
         self.records = Records(connection)
 

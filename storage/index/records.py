@@ -48,6 +48,15 @@ class Records:
         )
         return [Record(*row) for row in self._db.execute(query.limit(limit).offset(offset))]
 
+    def has(self, kind: str, record_id: str) -> bool:
+        return self._db.scalar(select(records.c.revision).where(_one(kind, record_id))) is not None
+
+    def latest(self, kind: str, study_uid: str | None, limit: int, offset: int) -> list[Record]:
+        """Of one study, or of all."""
+        query = _RECORDS.filter_by(kind=kind, **({} if study_uid is None else {"study_uid": study_uid}))
+        query = query.order_by(records.c.created_at.desc(), records.c.id).limit(limit).offset(offset)
+        return [Record(*row) for row in self._db.execute(query)]
+
     def stamp(self, kind: str, study_uid: str) -> tuple[object, ...]:
         """Changes whenever `find` would give something else, and costs far less."""
         return tuple(_STAMP.run(self._db, {"of": kind, "study": study_uid}).fetchall()[0])

@@ -133,3 +133,23 @@ records = Table(
     Column("created_at", Double, nullable=False),
     Index("records_study", "study_uid", "kind", "created_at"),
 )
+
+room_events = Table(
+    "room_events",
+    metadata,
+    Column("room", Key, primary_key=True),
+    Column("seq", Integer, primary_key=True, autoincrement=False),
+    *_keys("study_uid", "kind"),
+    Column("body", Text, nullable=False),
+    Index("room_events_study", "study_uid"),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("at", Double, nullable=False),
+    *_keys("action", "outcome", "actor", "address", "study_uid", "patient_id"),
+    Column("detail", Text, nullable=False),
+    *(Index(f"audit_{name}", name) for name in ("at", "actor", "study_uid", "patient_id")),
+)

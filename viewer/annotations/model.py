@@ -129,6 +129,8 @@ class Annotation(Mark, Stored):
         None, description="The stored document that it was read from, until it is edited."
     )
 
+    author: str = Field("", description="Who made it in a room, until it is edited.")
+
     @property
     def caption(self) -> list[str]:
         """Its lines."""
@@ -142,7 +144,7 @@ class Annotation(Mark, Stored):
         size = " × ".join(one.number for one in sizes)
         if sizes:
             size += {"deg": "°", "mm2": " mm²", "px2": " px²"}.get(sizes[0].unit, f" {sizes[0].unit}")
-        lines = ["  ".join(filter(None, (text, size)))]
+        lines = ["  ".join(filter(None, (text, size, self.author and f"({self.author})")))]
         if values:
             mean, deviation, lowest, highest = (one.number for one in values)
             lines += [f"{mean} ± {deviation} {values[0].unit}".strip(), f"{lowest} to {highest}"]

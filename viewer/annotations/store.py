@@ -23,19 +23,20 @@ class Annotations(Documents[Annotation]):
         return [annotation for study in studies for annotation in self.of_study(study)]
 
     def add(self, study: str, mark: Mark, annotation_id: str | None = None) -> Annotation:
-        return self.insert(study, self._body(study, mark), annotation_id)
+        return self.insert(study, self.measured(study, mark), annotation_id)
 
     def replace(self, study: str, annotation_id: str, mark: Mark, revision: int) -> Annotation:
-        return self.update(study, annotation_id, self._body(study, mark), revision)
+        return self.update(study, annotation_id, self.measured(study, mark), revision)
 
     def adopt(self, study: str, mark: Mark, annotation_id: str, source: str) -> Annotation:
         """Another system's mark. It exists elsewhere, so it does not keep the study from retention."""
-        return self.insert(study, self._body(study, mark) | {"source": source}, annotation_id, hold=False)
+        return self.insert(study, self.measured(study, mark) | {"source": source}, annotation_id, hold=False)
 
     def _own(self, index: Transaction, study: str) -> list[Annotation]:
         return [one for one in super()._own(index, study) if not one.source]
 
-    def _body(self, study: str, mark: Mark) -> dict[str, Any]:
+    def measured(self, study: str, mark: Mark) -> dict[str, Any]:
+        """What is stored of it."""
         self._volumes.archive.study(study)
         whole = self._volumes.get(mark.volume)
         volume = whole.at(mark.points[0], mark.frame)
@@ -44,7 +45,7 @@ class Annotations(Documents[Annotation]):
                 f"volume {mark.volume} belongs to another study, so it cannot be annotated here"
             )
         image = source_image(mark, volume)
-        measured = measurements(self._volumes.archive, mark, volume, self._values.suv_factor(whole))
+        values = measurements(self._volumes.archive, mark, volume, self._values.suv_factor(whole))
         return mark.model_dump(mode="json", include=set(Mark.model_fields)) | {
             "frame": volume.first_frame if volume.kind == "stack" else None,
             "series": volume.series.uid,
@@ -54,5 +55,5 @@ class Annotations(Documents[Annotation]):
             or "a series",
             "frame_of_reference": volume.frame_of_reference,
             "image": image and image.model_dump(mode="json"),
-            "measurements": [value.model_dump(mode="json") for value in measured],
+            "measurements": [value.model_dump(mode="json") for value in values],
         }

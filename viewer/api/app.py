@@ -4,7 +4,7 @@ from functools import cache
 
 from aiohttp import web
 
-from viewer.api import guard, openapi
+from viewer.api import guard, openapi, sockets
 from viewer.api.problems import as_problems
 from viewer.api.resources import (
     annotations,
@@ -21,6 +21,7 @@ from viewer.api.resources import (
     plugins,
     render,
     results,
+    rooms,
     saved,
     session,
     stream,
@@ -54,6 +55,7 @@ _RESOURCES = (
     structures,
     plugins,
     results,
+    rooms,
     saved,
     peers,
     jobs,
@@ -74,6 +76,6 @@ def build_app(services: Services) -> web.Application:
     app = web.Application(middlewares=[as_problems, guard.check_source], client_max_size=MAX_JSON_BYTES)
     app[SERVICES] = services
     app.on_response_prepare.append(guard.add_headers)
-    stream.close_with(app)
+    sockets.close_with(app)
     app.add_routes(web.route(route.method, route.path, route.serve) for route in ROUTES)
     return app

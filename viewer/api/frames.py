@@ -1,8 +1,10 @@
 """One frame of a stream: small and quick while the user drags, and lossless when they stop."""
 
+import json
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from pydantic import BaseModel, Field
 
@@ -34,6 +36,12 @@ class FrameRequest(Data):
     pixel_ratio: float = Field(
         1, gt=0, le=8, description="Picture pixels to one CSS pixel, to size the text."
     )
+    at: int | None = Field(
+        None, ge=0, description="In a room, draws the marks as they were after this event."
+    )
+    edition: str = Field(
+        "", max_length=64, description="In a room, frames are shared only if this is equal too."
+    )
 
 
 class FrameCamera(BaseModel):
@@ -47,8 +55,8 @@ class FrameCamera(BaseModel):
 
 
 class FrameHeader(BaseModel):
-    viewport: str
-    id: int
+    """It is sent with the `viewport` and `id` of the request."""
+
     media_type: str | None
     """None if there is no picture yet."""
     loaded: float
@@ -59,6 +67,23 @@ class FrameHeader(BaseModel):
     window: Window | None
     shapes: list[Shape]
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Frame:
+    header: bytes
+    picture: bytes
+    complete: bool
+    """Whether its volumes were all there."""
+
+    def addressed(self, wanted: FrameRequest) -> bytes:
+        start = f'{{"viewport":{json.dumps(wanted.viewport)},"id":{wanted.id},'.encode()
+        return b"".join(
+            [(len(start) + len(self.header) - 1).to_bytes(4), start, self.header[1:], self.picture]
+        )
+
+    def through(self, change: Callable[[Any], Any]) -> "Frame":
+        return replace(self, header=json.dumps(change(json.loads(self.header))).encode())
 
 
 @dataclass
@@ -78,8 +103,7 @@ def draw_frame(
     resolved: Resolved,
     annotations: Sequence[Annotation],
     pace: Pace,
-) -> tuple[bytes, bool]:
-    """The message, and whether its volumes were all there."""
+) -> Frame:
     scene, started = resolved.scene, time.perf_counter()
     kind, full = "slice" if scene.is_flat else "3d", scene.size[0] * scene.size[1]
     # In sixteenths, so that the worker can reuse its few render targets.
@@ -94,8 +118,6 @@ def draw_frame(
     pose = resolved.pose
     header = (
         FrameHeader(
-            viewport=wanted.viewport,
-            id=wanted.id,
             media_type=media_type if data else None,
             loaded=picture.loaded,
             seconds=seconds,
@@ -112,4 +134,4 @@ def draw_frame(
         .model_dump_json()
         .encode()
     )
-    return len(header).to_bytes(4) + header + data, picture.loaded == 1
+    return Frame(header, data, picture.loaded == 1)

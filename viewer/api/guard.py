@@ -12,9 +12,6 @@ from dicom_node.settings import is_loopback
 from viewer.api.problems import RefusalError
 from viewer.api.services import SERVICES
 from viewer.api.settings import HttpSettings
-from viewer.api.tokens import Role
-
-COOKIE = "voxport_token"
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -46,29 +43,11 @@ async def check_source(request: web.Request, handler: Handler) -> web.StreamResp
     if request.method == "OPTIONS" and not ours:
         allowed = {
             "Access-Control-Allow-Methods": "GET, POST, PUT, DELETE",
-            "Access-Control-Allow-Headers": "Accept, Authorization, Content-Type",
+            "Access-Control-Allow-Headers": "Accept, Authorization, Content-Type, Voxport-Member",
             "Access-Control-Max-Age": "600",
         }
         return web.Response(status=204, headers=allowed)
     return await handler(request)
-
-
-def require_role(request: web.Request, needed: Role) -> None:
-    services = request.app[SERVICES]
-    if is_loopback(services.http.host) and not services.tokens.find(limit=1):
-        return
-    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-    secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
-    token = services.tokens.holder(secret)
-    if token is None:
-        cause = (
-            "this token is not known, or was revoked" if secret else "send a token as `Authorization: Bearer`"
-        )
-        raise RefusalError(HTTPStatus.UNAUTHORIZED, f"{cause}; `voxport token create` makes one")
-    if not token.role.covers(needed):
-        raise RefusalError(
-            HTTPStatus.FORBIDDEN, f"this needs the role {needed}, and the token has {token.role}"
-        )
 
 
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:

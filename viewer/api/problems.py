@@ -1,6 +1,7 @@
 """Every failure as an RFC 9457 problem."""
 
 import logging
+from collections.abc import Callable
 from http import HTTPStatus
 
 from aiohttp import web
@@ -15,6 +16,8 @@ from storage.validation import explain
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+CENSOR: web.RequestKey[Callable[[str], str]] = web.RequestKey("censor")
+"""What the text of a failure must pass through, for this caller."""
 
 
 class Problem(BaseModel):
@@ -35,6 +38,8 @@ class RefusalError(errors.VoxportError):
 # The first match decides.
 _STATUSES: tuple[tuple[type[Exception], int], ...] = (
     (errors.NotFoundError, 404),
+    (errors.ForbiddenError, 403),
+    (errors.TooFastError, 429),
     (errors.ConflictError, 409),
     (errors.TooLargeError, 413),
     (NotAcceptableError, 406),
@@ -87,6 +92,7 @@ async def as_problems(request: web.Request, handler: Handler) -> web.StreamRespo
             # Part of an answer is out, so only a broken connection can tell the client that it is not whole.
             log.warning("broke off an answer: %s", problem.detail)
             request.transport.abort()
+    problem.detail = request.get(CENSOR, str)(problem.detail)
     if problem.status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
     return web.Response(

@@ -1,6 +1,6 @@
 """Routes declared by a handler's signature, so that validation and OpenAPI come from the same models.
 
-A handler takes any of: `services`, `request`, the names in its path, and pydantic models as `query`
+A handler takes any of: `services`, `request`, `caller`, the names in its path, and pydantic models as `query`
 and `body`. It returns a model, None, or a response of its own. A plain function runs on a thread.
 """
 
@@ -18,7 +18,7 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from viewer.annotations.model import Data
-from viewer.api.guard import require_role
+from viewer.api.access import Caller, confine, identify
 from viewer.api.problems import RefusalError
 from viewer.api.services import SERVICES
 from viewer.api.tokens import Role
@@ -58,6 +58,8 @@ class Route:
     status: int = 200
     produces: Sequence[str] = ()
     consumes: Sequence[str] = ()
+    members: bool = False
+    """Whether a room's members may call it too, about that room's study."""
 
     @cached_property
     def hints(self) -> dict[str, Any]:
@@ -68,19 +70,31 @@ class Route:
         return re.findall(r"{(\w+)", self.path)
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
-        if self.role:
-            require_role(request, self.role)
-        given: dict[str, Any] = {"services": request.app[SERVICES], "request": request, **request.match_info}
+        services, caller = request.app[SERVICES], Caller()
+        if self.role or self.members:
+            caller = await asyncio.to_thread(identify, request, self.role, members=self.members)
+        given: dict[str, Any] = {
+            "services": services,
+            "request": request,
+            "caller": caller,
+            **request.match_info,
+        }
         if "query" in self.hints:
             given["query"] = self.hints["query"].model_validate(dict(request.query))
         if "body" in self.hints:
             given["body"] = self.hints["body"].model_validate_json(await _json_text(request))
+        if caller.seat:
+            await asyncio.to_thread(confine, services, caller.seat, self.path, given)
         call = partial(self.handler, **{name: value for name, value in given.items() if name in self.hints})
         answer = await (call() if inspect.iscoroutinefunction(self.handler) else asyncio.to_thread(call))
         if isinstance(answer, web.StreamResponse):
             return answer
         if answer is None:
             return web.Response(status=204)
+        if caller.seat and caller.seat.is_veiled:
+            return web.json_response(
+                caller.seat.room.veil.json(answer.model_dump(mode="json")), status=self.status
+            )
         return web.json_response(text=answer.model_dump_json(), status=self.status)
 
 

@@ -13,6 +13,7 @@ from dicom_node.transfers.queue import Jobs
 from storage.errors import UnavailableError
 from viewer.annotations.store import Annotations
 from viewer.api.settings import HttpSettings
+from viewer.api.sharing import SharedFrames
 from viewer.api.tokens import Tokens
 from viewer.render.renderer import Renderer
 from viewer.render.settings import RenderSettings
@@ -20,6 +21,7 @@ from viewer.results.exports.written import Written
 from viewer.results.findings import Findings
 from viewer.results.reading.library import Library
 from viewer.results.runs import Runs
+from viewer.rooms.rooms import Rooms
 from viewer.scene.resolve import Resolver
 from viewer.scene.saved import SavedViews
 from viewer.structures.catalog import Structures
@@ -63,11 +65,16 @@ class Services:
         self.volumes, self.values = Volumes(self.archive), Values(self.archive)
         self.renderer = Renderer(self.volumes, render)
         self.structures = Structures(self.volumes, self.renderer.voxels)
-        self.runs = Runs(self.structures)
+        self.runs = Runs(self.structures, self.values)
         self.resolver = Resolver(self.volumes, self.values, self.structures)
         self.annotations = Annotations(self.volumes, self.values)
         self.saved = SavedViews(self.volumes)
         self.library = Library(self.volumes, self.annotations, self.saved)
+        self.rooms, self.frames, self.talk = (
+            Rooms(self.volumes, self.annotations),
+            SharedFrames(),
+            Lane("room", 8),
+        )
         self.flat, self.deep, self.network = Lane("slice", 8), Lane("3D", 4), Lane("peer", 16)
         self.uploads, self.editing = Lane("upload", 32), Lane("structure", 4)
 
@@ -92,8 +99,9 @@ class Services:
         return Written(study, findings, self.volumes, self.resolver, self.renderer)
 
     def close(self) -> None:
-        for lane in (self.flat, self.deep, self.network, self.uploads, self.editing):
+        for lane in (self.flat, self.deep, self.network, self.uploads, self.editing, self.talk):
             lane.close()
+        self.rooms.close()
         self.runs.close()
         self.structures.close()
         self.renderer.close()

@@ -25,9 +25,12 @@ class Role(StrEnum):
         return list(Role).index(self) >= list(Role).index(needed)
 
 
-class Token(BaseModel):
+class Account(BaseModel):
     name: str
     role: Role
+
+
+class Token(Account):
     created_at: datetime
 
 

@@ -21,7 +21,17 @@ _SERIES_NUMBER = 9008
 
 
 class DerivedSeries:
-    def __init__(self, archive: Archive, samples: Samples, name: str, method: str, unit: str | None) -> None:
+    def __init__(
+        self,
+        archive: Archive,
+        samples: Samples,
+        name: str,
+        method: str,
+        unit: str | None,
+        suv_factor: float | None,
+    ) -> None:
+        """A PET in the source's own unit is written as SUV, since its doses and times are not copied."""
+        self._factor = suv_factor if unit is None else None
         self.uid = uid.generate_uid(None)
         self._archive, self._samples, self._method, self._unit = archive, samples, method, unit
         self._identity, self._now = read_identity(archive, samples.volume.frames[0].instance), datetime.now()
@@ -73,16 +83,27 @@ class DerivedSeries:
                 decimals([info.windows[0].width]),
             )
         image.RescaleType = ((info.unit or volume.unit) if self._unit is None else self._unit) or "US"
-        self._set_pixels(image, values)
+        if self._factor:
+            image.Units = image.RescaleType = "GML"
+            del image[0x00281050:0x00281052]  # The window is in the source's unit.
+        self._set_pixels(image, values * (self._factor or 1), number)
         return stamp(image, self._identity, self._description, self._now)
 
-    def _set_pixels(self, image: Dataset, values: NDArray[Any]) -> None:
+    def _set_pixels(self, image: Dataset, values: NDArray[Any], number: int) -> None:
         """In the source's own steps if the values fit them, and else in 65,536 across the slice's range."""
         shared, low, high = self._samples.shared, float(values.min()), float(values.max())
         slope, intercept = shared.scale, shared.offset
         fits = intercept - slope / 2 <= low and high <= intercept + 65_535 * slope
-        if not (fits and shared.dtype == "uint16" and self._unit is None):
+        source = self._samples.volume.frames[number].image
+        if not (fits and shared.dtype == "uint16" and self._unit is None and not self._factor):
             slope, intercept = (high - low) / 65_535 or 1, low
+        elif source.padding:
+            first, last = (
+                int(np.clip(end + 32_768 * source.pixels.signed, 0, 65_535)) for end in source.padding
+            )
+            image.add_new("PixelPaddingValue", "US", first)
+            padded = self._samples.array[number]
+            values = np.where((padded >= first) & (padded <= last), first * slope + intercept, values)
         image.RescaleSlope, image.RescaleIntercept = decimals([slope, intercept])
         (image.Rows, image.Columns), image.SamplesPerPixel = values.shape, 1
         inverse = self._samples.volume.frames[0].image.inverse and self._unit is None

@@ -139,6 +139,10 @@ def _group(annotation: Annotation) -> sr.MeasurementsAndQualitativeEvaluations:
         series = sr.UIDRefContentItem(codes.DCM.SeriesInstanceUID, annotation.series, "HAS OBS CONTEXT")
         group[0].ContentSequence.append(series)
         group[0].ContentSequence.append(_text(_MEASURED_ON, annotation.measured_on))
+    if annotation.author:  # TID 1002. It holds for this group alone.
+        person = sr.PersonObserverIdentifyingAttributes(f"{annotation.author}^")
+        for place, item in enumerate(sr.ObserverContext(codes.DCM.Person, person), 2):
+            group[0].ContentSequence.insert(place, item)
     if annotation.text:
         group[0].ContentSequence.append(_text(codes.DCM.Comment, annotation.text))
     return group

@@ -21,6 +21,7 @@ from viewer.structures.model import Draft, Naming
 from viewer.structures.processing.pool import CancelledError
 from viewer.structures.samples import Samples, require_volume
 from viewer.volume.model import Volume
+from viewer.volume.values import Values
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,8 @@ class Run(BaseModel):
 
 
 class Runs:
-    def __init__(self, structures: Structures) -> None:
+    def __init__(self, structures: Structures, values: Values) -> None:
+        self._values = values
         self._structures, self._archive = structures, structures.volumes.archive
         self._slots = threading.Semaphore(MAX_RUNS)
         self._active: dict[threading.Thread, threading.Event] = {}
@@ -62,11 +64,18 @@ class Runs:
         try:
             product: Draft | DerivedSeries
             if plugin.makes == "structure":
-                product = self._structures.drafts.add(volume, Naming(name=plugin.name[:64]))
+                drafts = self._structures.drafts
+                product = drafts.set_mask(
+                    drafts.add(volume, Naming(name=plugin.name[:64])),
+                    Mask.empty(volume.grid),
+                    unfinished=True,
+                )
                 run.structure = product.id
             else:
                 method = f"Voxport plug-in {plugin.name}, {json.dumps(request.parameters)}"
-                product = DerivedSeries(self._archive, samples, plugin.name, method, plugin.unit)
+                product = DerivedSeries(
+                    self._archive, samples, plugin.name, method, plugin.unit, self._values.suv_factor(volume)
+                )
                 run.series = product.uid
             with self._archive.index.write() as index:
                 index.records.add(_KIND, run.id, _body(run), volume.series.study_uid)

@@ -22,7 +22,7 @@ from viewer.render.painting import paint
 from viewer.render.renderer import Renderer
 from viewer.results.capture import build_capture, build_pdf
 from viewer.results.exports.written import Written
-from viewer.results.findings import Findings
+from viewer.results.findings import FINDINGS_VERSION, Findings
 from viewer.results.identity import read_identity, reference, stamp
 from viewer.results.presentation import build_key_images, build_state
 from viewer.results.report import build_report
@@ -73,13 +73,29 @@ class Results:
     def archive(self) -> Archive:
         return self.volumes.archive
 
-    def save(self, study: str, request: ResultsRequest, formats: Collection[ResultFormat]) -> Saved:
+    def save(
+        self,
+        study: str,
+        request: ResultsRequest,
+        formats: Collection[ResultFormat],
+        marks: list[Annotation] | None = None,
+    ) -> Saved:
+        """With `marks`, the report holds just those and replaces no other. They then join the study's."""
         instances = self.archive.instances_of(study)
         if earlier := self._earlier(study, request):
             return earlier
-        findings, previous = Findings.of(study, self.annotations, self.saved), self._previous_report(study)
+        if marks is None:
+            findings, previous = (
+                Findings.of(study, self.annotations, self.saved),
+                self._previous_report(study),
+            )
+        else:
+            findings, previous = (
+                Findings(version=FINDINGS_VERSION, annotations=marks, sketches=[], bookmarks=[], notes=[]),
+                None,
+            )
         reels = self._reels(study, request)
-        drafts = self.structures.drafts.of_study(study) if "seg" in formats else []
+        drafts = self.structures.drafts.of_study(study) if "seg" in formats and marks is None else []
         segments = list(segments_of(self.structures, self.values, drafts))
         sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels], segments)
         clean: dict[str, bytes] = {}
@@ -103,7 +119,7 @@ class Results:
         identity, now = read_identity(self.archive, sources[0]), datetime.now()
         for result in _in_series(results):
             stamp(result, identity, f"Voxport {_DESCRIPTIONS[result.Modality]}", now)
-        return self._file(study, request, findings, drafts, results, clean)
+        return self._file(study, request, findings if marks is None else None, drafts, results, clean)
 
     def _reels(self, study: str, request: ResultsRequest) -> list[tuple[list[Resolved], float | None]]:
         """The views of each capture, and of each movie with its rate."""
@@ -129,7 +145,7 @@ class Results:
         clean: dict[str, bytes],
     ) -> Iterator[Dataset]:
         """Also notes in `clean` how each would differ without the readers' words and strokes."""
-        wordless = [mark.model_copy(update={"text": ""}) for mark in findings.annotations]
+        wordless = [mark.model_copy(update={"text": "", "author": ""}) for mark in findings.annotations]
         for views, movie_rate in reels:
             rate = movie_rate if len(views) > 1 else None
             shown, differences = [], []
@@ -195,7 +211,7 @@ class Results:
         self,
         study: str,
         request: ResultsRequest,
-        findings: Findings,
+        findings: Findings | None,
         drafts: list[Draft],
         results: list[Dataset],
         clean: dict[str, bytes],
@@ -212,7 +228,7 @@ class Results:
                     )
                 if request.id and index.records.get(_REQUESTS, f"{request.id} {study}"):
                     raise ConflictError("this request has just been saved; repeat it to get its answer")
-                if results[0].Modality == "SR":
+                if findings and results[0].Modality == "SR":
                     index.records.add(REPORTS, instances[0].uid, {}, study)
                     self.annotations.mark_reported(index, study, findings.annotations)
                     self.saved.sketches.mark_reported(index, study, findings.sketches)

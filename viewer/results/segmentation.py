@@ -9,7 +9,7 @@ from highdicom.seg import SegmentDescription
 from pydicom import Dataset, uid
 from pydicom.sr.coding import Code
 
-from storage.errors import ConflictError, NotFoundError, TooLargeError
+from storage.errors import ConflictError, TooLargeError
 from viewer.annotations.model import Coded
 from viewer.results.identity import decimals, new_instance
 from viewer.structures.catalog import Structures
@@ -46,14 +46,10 @@ def segments_of(structures: Structures, values: Values, drafts: Sequence[Draft])
             raise ConflictError(
                 "a plug-in has done only part of a structure; wait for it, or undo that structure"
             )
-    for volume_id in dict.fromkeys(draft.volume for draft in drafts):
-        try:
-            volume = structures.volumes.get(volume_id)
-        except NotFoundError:
-            raise ConflictError(
-                "a structure was made on a series that was deleted; delete that structure"
-            ) from None
-        found = (structures.drafts.structure(draft, volume) for draft in drafts if draft.volume == volume_id)
+    volumes = structures.volumes.of_study(drafts[0].study) if drafts else []
+    homes = {draft.id: _home(draft, volumes) for draft in drafts}
+    for volume in filter(None, dict.fromkeys(homes.values())):
+        found = (structures.drafts.structure(draft, volume) for draft in drafts if homes[draft.id] is volume)
         members = [
             replace(one, mask=mask) for one in found if not (mask := one.mask.on(volume.grid)).is_empty
         ]
@@ -65,6 +61,13 @@ def segments_of(structures: Structures, values: Values, drafts: Sequence[Draft])
             if statistics := structures.statistics(volume, one.mask):
                 measured |= vars(statistics.times(factor or 1))
             yield Segment(one, seg, number, volume.series.uid, measured, "SUV" if factor else volume.unit)
+
+
+def _home(draft: Draft, volumes: Sequence[Volume]) -> Volume | None:
+    """Its own volume. If that was deleted, another that it shows on; with none, it went with its images."""
+    scans = [one for one in volumes if one.kind == "volume" and one.series.modality != "SEG"]
+    alike = [one for one in scans if draft.frame_of_reference == (one.frame_of_reference or None)]
+    return next(iter([one for one in scans if one.id == draft.volume] or alike), None)
 
 
 def _segmentation(volume: Volume, structures: Sequence[Structure]) -> Dataset:

@@ -45,12 +45,7 @@ class Structures:
 
     def _find(self, volume: Volume) -> Found:
         stored = self._stored.on(volume)
-        drafts = [
-            self.drafts.structure(draft, volume)
-            for draft in self.drafts.of_study(volume.series.study_uid)
-            if draft.volume == volume.id or draft.frame_of_reference == (volume.frame_of_reference or None)
-        ]
-        found = tuple({one.id: one for one in (*stored.structures, *drafts)}.values())
+        found = tuple({one.id: one for one in (*stored.structures, *self.drafts.on(volume))}.values())
         excess = f"only the last {MAX_STRUCTURES:,} of {len(found):,} structures are shown"
         refused = stored.refused + (Refusal("", "", excess),) * (len(found) > MAX_STRUCTURES)
         return Found(found[-MAX_STRUCTURES:], refused)
@@ -75,6 +70,8 @@ class Structures:
 
     def edited(self, volume: Volume, draft: Draft | None, edit: Edit) -> Mask:
         """The mask stays on the grid of the draft's own volume, whichever gives the values."""
+        if draft and draft.unfinished:
+            raise ConflictError("a plug-in is still filling this structure; wait for it, or undo")
         grid = require_volume(self.volumes.get(draft.volume) if draft else volume).grid
         if draft and draft.volume != volume.id and edit.tool in ("threshold", "region", "table"):
             raise InvalidInputError(

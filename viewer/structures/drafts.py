@@ -3,11 +3,13 @@
 import secrets
 import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from cachetools import LRUCache, cached
 
 from storage.errors import ConflictError, TooLargeError
+from storage.index.database import Transaction
 from viewer.annotations.documents import Documents
 from viewer.structures.mask import Mask
 from viewer.structures.model import MAX_STRUCTURES, Draft, Naming, Structure, palette_color
@@ -24,15 +26,26 @@ class Drafts(Documents[Draft]):
     def __init__(self, volumes: Volumes) -> None:
         super().__init__(volumes.archive.index, "structure", Draft)
         cache: LRUCache[object, Mask] = LRUCache(_CACHE_BYTES, lambda mask: mask.bits.nbytes + 4096)
-        self._mask = cached(cache, lock=threading.Lock())(self._read_mask)
+        self._mask = cached(cache, lambda key, _: key, lock=threading.Lock())(self._read_mask)
 
-    def structure(self, draft: Draft, volume: Volume) -> Structure:
+    def on(self, volume: Volume) -> list[Structure]:
+        """As of one moment, so that no mask is dropped before it is read."""
+        space = volume.frame_of_reference or None
+        with self._index.read() as index:
+            drafts = self._find(index, volume.series.study_uid)
+            return [
+                self.structure(one, volume, index)
+                for one in drafts
+                if one.volume == volume.id or one.frame_of_reference == space
+            ]
+
+    def structure(self, draft: Draft, volume: Volume, index: Transaction | None = None) -> Structure:
         key = draft.masks[draft.at]
         return Structure(
             id=draft.id,
             name=draft.name,
             color=draft.color or palette_color(0),
-            mask=self._mask(key) if key else Mask.empty(volume.grid),
+            mask=self._mask(key, index) if key else Mask.empty(volume.grid),
             category=draft.category.meaning if draft.category else "",
             type=draft.type.meaning if draft.type else "",
             side=draft.side,
@@ -88,8 +101,8 @@ class Drafts(Documents[Draft]):
                 for key in keys:
                     index.records.remove(_MASKS, key)
 
-    def _read_mask(self, key: str) -> Mask:
-        with self._index.read() as index:
+    def _read_mask(self, key: str, within: Transaction | None) -> Mask:
+        with nullcontext(within) if within else self._index.read() as index:
             record = index.records.get(_MASKS, key)
         if record is None:
             raise ConflictError("a structure changed while it was being read; try again")

@@ -99,8 +99,8 @@ def scalars(shared: SharedVoxels, array: NDArray[Any]) -> NDArray[Any]:
 
 def rescaled(shared: SharedVoxels, numbers: NDArray[Any]) -> NDArray[np.float32]:
     values = numbers.astype(np.float32)
+    values += np.float32(shared.offset / shared.scale)  # First, or a large product would lose digits.
     values *= np.float32(shared.scale)
-    values += np.float32(shared.offset)
     return values
 
 

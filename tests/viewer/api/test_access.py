@@ -13,6 +13,8 @@ OPEN = {
     "/healthz",
     "/readyz",
     "/studies/{uid}",
+    "/rooms/{room}",
+    "/api/v1/rooms/{room}/members",
     "/static/{name:.+}",
     "/api/v1/openapi.json",
     "/api/v1/session",

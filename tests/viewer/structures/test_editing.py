@@ -125,6 +125,16 @@ def test_an_edit_from_an_old_revision_is_refused(api, edit):
     assert api.problem("POST", f"{edit.path}/edits?revision=1", {"tool": "islands"})[0] == 409
 
 
+def test_a_structure_whose_series_was_deleted_does_not_block_a_save(api, edit):
+    edit("threshold", low=500)
+    other = Editor(
+        api, block_scan(**{name: edit.images[0].get(name) for name in ("StudyInstanceUID", "PatientID")})
+    )
+    other("threshold")
+    api.call("DELETE", f"/studies/{other.volume['study']}/series/{other.volume['series']}")
+    assert len(api.call("POST", f"/studies/{edit.volume['study']}/results")["instances"]) == 2
+
+
 def test_the_mesh_is_closed_faces_outward_and_lies_on_the_structure(api, edit):
     edit("region", seed=BIG)
     stl = api.request("GET", f"{edit.path}/mesh").content

@@ -6,7 +6,7 @@ import pydicom
 import pytest
 from scipy import ndimage
 
-from tests.support.images import ball
+from tests.support.images import ball, pet
 from tests.support.nodes import serving, voxport
 from tests.support.structures import block_scan, name_at, within
 from tests.support.waiting import until
@@ -94,6 +94,22 @@ def test_a_filter_run_in_slabs_equals_scipy_on_the_whole(api, name):
     assert all(made[key] == volume[key] for key in ("min", "max", "unit", "frame_of_reference", "study"))
 
 
+def test_a_filtered_series_keeps_its_padding_and_its_suv(api):
+    padded = block_scan(lambda points: np.where(points[..., 0] > 0, 40, -2000), 8, PixelPaddingValue=-2000)
+    for images, key, point in (
+        (padded, "padding", "-0.5,0,0"),
+        (pet(PixelData=np.full(16, 3, "<i2").tobytes()), "suv", "1,1,0"),
+    ):
+        volume = api.add(images)
+        (made,) = api.call("GET", f"/series/{ended(api, start(api, volume, 'gaussian'))['series']}/volumes")[
+            "items"
+        ]
+        before, after = (
+            api.call("GET", f"/volumes/{one['id']}/probe", point=point)[key] for one in (volume, made)
+        )
+        assert before and after == pytest.approx(before, rel=1e-4)
+
+
 def test_the_manuals_example_has_a_form_and_finds_the_edge_of_a_ball(api):
     plugins = {one["name"]: one for one in api.call("GET", "/plugins")["items"]}
     assert plugins["edges"]["parameters"]["properties"]["steepness"]["default"] == 100
@@ -125,6 +141,12 @@ def test_partial_results_show_and_cancel_ends_even_a_plugin_that_hangs(api):
     partial = until(lambda: (one := api.structures(volume)["stalls"])["volume_ml"] and one)
     assert partial["volume_ml"] < 7.2 and "only part" in partial["warnings"][0]
     assert "only part" in api.problem("POST", f"/studies/{volume['study']}/results")[1]
+    assert (
+        api.problem("POST", f"/volumes/{volume['id']}/structures/{partial['id']}/edits", {"tool": "islands"})[
+            0
+        ]
+        == 409
+    )
     api.call("POST", f"/runs/{run['id']}/cancel")
     assert ended(api, run)["state"] == "cancelled"
     assert not api.structures(volume)

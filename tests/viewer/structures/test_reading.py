@@ -154,6 +154,36 @@ def test_contours_keep_their_holes_and_gaps_and_open_ones_are_refused(api):
     assert all(words in refusals(api, volume) for words in ("open contours", "not flat", "another frame"))
 
 
+@pytest.mark.parametrize(
+    ("heights", "thickness"),
+    [
+        ((-15.5, -0.5, 14.5), 3),
+        ((-15, 15), 2),
+        ((-6.5, -3.5, -0.5, 5.5, 8.5), 15),
+        ((0, 0.03, 1, 1.03, 2), 3),
+        ((0.5, 1.5, 1.5, 2.5), 3),
+    ],
+)
+def test_a_contour_is_as_thick_as_its_run_and_never_fills_a_gap(api, heights, thickness):
+    images = block_scan()
+    volume, squares = api.add(images), [square((12 * (z % 0.5 > 0), 0), 5, z) for z in heights]
+    store(api.archive, rtstruct(images, {"Region": squares}))
+    thickness += sum(z % 0.5 > 0 for z in heights)
+    assert api.structures(volume)["Region"]["volume_ml"] == pytest.approx(thickness / 10, rel=0.02)
+
+
+@pytest.mark.parametrize(("frames", "spacing"), [(slice(5, 9), 1 / 3), (slice(5, 6), 5), (slice(5, 9), None)])
+def test_a_wrong_spacing_does_not_change_frames_that_lie_on_their_images(api, frames, spacing):
+    images, mask = block_scan(), np.zeros((40, 40, 40), bool)
+    mask[frames, :10, :10] = True
+    volume, made = api.add(images), seg(images, {"Block": mask})
+    made.SharedFunctionalGroupsSequence[0].PixelMeasuresSequence[0].SpacingBetweenSlices = (
+        spacing and f"{spacing:.6f}"
+    )
+    store(api.archive, made)
+    assert api.structures(volume)["Block"]["volume_ml"] == mask.sum() / 1000
+
+
 def test_contours_in_another_study_are_shown_only_for_the_same_patient(api):
     images = block_scan()
     volume, region = api.add(images), [square((0, 0), 5, 0.5)]

@@ -26,6 +26,12 @@ async def get_reading_page() -> web.FileResponse:
     return _file("reading.html")
 
 
+@routes.add("GET /rooms/{room}", None, produces=["text/html"])
+async def get_room_page() -> web.FileResponse:
+    """The page on which a study is read together."""
+    return _file("reading.html")
+
+
 @routes.add("GET /static/{name:.+}", None, produces=list(_TYPES.values()))
 async def get_static(name: str) -> web.FileResponse:
     """A script, style sheet or icon."""

@@ -41,7 +41,7 @@ async def render(services: Services, request: web.Request, body: Scene) -> web.R
     return await picture_response(services, body, preferred(request, MEDIA_TYPES))
 
 
-@routes.add("POST /pick", Role.READER)
+@routes.add("POST /pick", Role.READER, members=True)
 async def pick(services: Services, body: PickRequest) -> Pick:
     """The point in patient space, and the structure, that a pixel of a scene shows."""
 

@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from dicom_node.settings import USUAL_FORMATS
 from dicom_node.transfers.queue import JobStatus
+from viewer.annotations.model import Annotation
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.summaries import InstanceSummary
@@ -24,16 +25,16 @@ async def save_results(services: Services, uid: str, body: ResultsRequest) -> Re
 
     Either all of it is saved and queued, or none.
     """
+    return await services.deep.run(lambda: saved_results(services, uid, body))
+
+
+def saved_results(
+    services: Services, study: str, body: ResultsRequest, marks: list[Annotation] | None = None
+) -> ResultsAnswer:
     if body.send_to is not None:
         services.node.destination(body.send_to)
     formats = body.formats or (services.node.peers[body.send_to].formats if body.send_to else USUAL_FORMATS)
-
-    def save() -> ResultsAnswer:
-        services.library.take_in(uid)
-        saved = services.results.save(uid, body, formats)
-        job = services.jobs.get(saved.job) if saved.job else None
-        return ResultsAnswer(
-            instances=[InstanceSummary.of(instance) for instance in saved.instances], job=job
-        )
-
-    return await services.deep.run(save)
+    services.library.take_in(study)
+    saved = services.results.save(study, body, formats, marks)
+    job = services.jobs.get(saved.job) if saved.job else None
+    return ResultsAnswer(instances=[InstanceSummary.of(instance) for instance in saved.instances], job=job)

@@ -6,7 +6,7 @@ from aiohttp import web
 from pydantic import Field
 
 from viewer.annotations.model import Data
-from viewer.api.guard import COOKIE
+from viewer.api.access import COOKIE
 from viewer.api.problems import RefusalError
 from viewer.api.routing import Routes
 from viewer.api.services import Services

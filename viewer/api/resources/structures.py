@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, RootModel
 
 from storage.errors import InvalidInputError
 from viewer.annotations.model import Coordinate
+from viewer.api.access import Caller
 from viewer.api.negotiation import preferred
 from viewer.api.rendered import AS_TEXT
 from viewer.api.resources.annotations import AtRevision, ChosenId
@@ -58,9 +59,9 @@ class EditRequest(RootModel[Edit]):
     pass
 
 
-@routes.add("GET /volumes/{id}/structures", Role.READER)
+@routes.add("GET /volumes/{id}/structures", Role.READER, members=True)
 def list_structures(
-    services: Services, request: web.Request, id: str, query: StructureSearch
+    services: Services, request: web.Request, caller: Caller, id: str, query: StructureSearch
 ) -> StructureList:
     """From every SEG and RTSTRUCT on this volume, then those made here."""
     catalog, volume = services.structures, services.volumes.get(id)
@@ -70,10 +71,11 @@ def list_structures(
         if query.near
         else found.structures
     )
+    shown = caller.seat.veiled if caller.seat else str  # Or a search could confirm a withheld word.
     wanted = [
         one
         for one in structures
-        if query.search.casefold() in f"{one.name}\n{one.category}\n{one.type}\n{one.side}".casefold()
+        if query.search.casefold() in shown(f"{one.name}\n{one.category}\n{one.type}\n{one.side}").casefold()
         and (not query.box or one.mask.reaches_into(query.box[:3], query.box[3:]))
     ]
     if query.sort:
@@ -99,7 +101,7 @@ async def add_structure(services: Services, id: str, body: NewStructure) -> Stru
     return await services.editing.run(work)
 
 
-@routes.add(f"GET {_ONE}", Role.READER)
+@routes.add(f"GET {_ONE}", Role.READER, members=True)
 def get_structure(services: Services, id: str, structure: str) -> StructureDetail:
     """One structure, with the statistics of the values in it: SUV for PET, where there is one."""
     volume = services.volumes.get(id)

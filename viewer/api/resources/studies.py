@@ -11,6 +11,7 @@ from storage.dicom.attributes import Level, is_same_patient
 from storage.index.matching import EMPTY
 from storage.index.query import Query
 from viewer.annotations.model import Data
+from viewer.api.access import Caller
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.streaming import send_stream
@@ -47,10 +48,13 @@ def list_studies(services: Services, request: web.Request, query: StudySearch) -
     return page(request, query, [StudySummary.of(study) for study in found])
 
 
-@routes.add("GET /studies/{uid}", Role.READER)
-def get_study(services: Services, uid: str) -> Study:
+@routes.add("GET /studies/{uid}", Role.READER, members=True)
+def get_study(services: Services, caller: Caller, uid: str) -> Study:
     """One study, with its series."""
     study = services.archive.study(uid)
+    if caller.seat and caller.seat.is_veiled:
+        kept = {key: study[key] for key in ("ModalitiesInStudy", "NumberOfStudyRelatedInstances")}
+        return Study.of(kept, uid=caller.seat.room.id, patient_name="Identity hidden", series=[])
     series = services.archive.find(Query(Level.SERIES, {"StudyInstanceUID": uid}))
     return Study.of(study, series=[SeriesSummary.of(one) for one in series])
 

@@ -8,11 +8,13 @@ from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
 
 from storage.dicom.image import FileWindow
 from viewer.annotations.model import Data, Point
+from viewer.api.access import Caller
 from viewer.api.rendered import RenderedOptions, render_frame
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.tokens import Role
 from viewer.render.encoding import encode
+from viewer.rooms.veil import shows_identity
 from viewer.scene.layers import ColorStop, TransferPoint, TransferPreset, Window
 from viewer.scene.presets import COLORMAPS, WINDOWS, default_preset
 from viewer.volume.grid import Floats
@@ -98,15 +100,21 @@ def list_series_volumes(
     return _page(services, request, query, services.volumes.of_series(uid))
 
 
-@routes.add("GET /studies/{uid}/volumes", Role.READER)
+@routes.add("GET /studies/{uid}/volumes", Role.READER, members=True)
 def list_study_volumes(
-    services: Services, request: web.Request, uid: str, query: Paging
+    services: Services, request: web.Request, caller: Caller, uid: str, query: Paging
 ) -> Page[VolumeSummary]:
     """The volumes and stacks of every series of a study."""
-    return _page(services, request, query, services.volumes.of_study(uid))
+    veiled = caller.seat and caller.seat.is_veiled
+    return _page(
+        services,
+        request,
+        query,
+        [one for one in services.volumes.of_study(uid) if not (veiled and shows_identity(one))],
+    )
 
 
-@routes.add("GET /volumes/{id}", Role.READER)
+@routes.add("GET /volumes/{id}", Role.READER, members=True)
 def get_volume(services: Services, id: str) -> VolumeDetail:
     """One volume or stack, with the range of its values."""
     volume = services.volumes.get(id)
@@ -115,7 +123,7 @@ def get_volume(services: Services, id: str) -> VolumeDetail:
     return VolumeDetail(**vars(summary), typical=typical)
 
 
-@routes.add("GET /volumes/{id}/thumbnail", Role.READER, produces=["image/jpeg"])
+@routes.add("GET /volumes/{id}/thumbnail", Role.READER, members=True, produces=["image/jpeg"])
 async def volume_thumbnail(services: Services, id: str) -> web.Response:
     """The middle frame, at most 160 pixels a side."""
 
@@ -129,7 +137,7 @@ async def volume_thumbnail(services: Services, id: str) -> web.Response:
     return web.Response(body=await services.flat.run(work), content_type="image/jpeg")
 
 
-@routes.add("GET /volumes/{id}/probe", Role.READER)
+@routes.add("GET /volumes/{id}/probe", Role.READER, members=True)
 def probe(services: Services, id: str, query: ProbeQuery) -> ProbeAnswer:
     """The value of the acquired pixel at a point."""
     volume = services.volumes.get(id).at(query.point, query.frame)
@@ -138,7 +146,7 @@ def probe(services: Services, id: str, query: ProbeQuery) -> ProbeAnswer:
     return ProbeAnswer(value=found.value, unit=volume.unit, suv=suv, rgb=found.rgb, padding=found.padding)
 
 
-@routes.add("GET /volumes/{id}/histogram", Role.READER)
+@routes.add("GET /volumes/{id}/histogram", Role.READER, members=True)
 async def histogram(services: Services, id: str, query: HistogramQuery) -> Histogram:
     """How the rescaled values are spread, over every acquired pixel that is not padding."""
 
@@ -150,7 +158,7 @@ async def histogram(services: Services, id: str, query: HistogramQuery) -> Histo
     return await services.deep.run(work)
 
 
-@routes.add("GET /volumes/{id}/presets", Role.READER)
+@routes.add("GET /volumes/{id}/presets", Role.READER, members=True)
 def presets(services: Services, id: str) -> Presets:
     """What each named window, colour map and transfer function is for this volume, as a start for editing."""
     volume = services.volumes.get(id)

@@ -18,9 +18,9 @@ class UnplacedError(InvalidInputError):
     """It cannot be put where it belongs with certainty, so it is not shown."""
 
 
-def distinct(heights: Floats) -> Floats:
+def distinct(heights: Floats, tolerance: float = SAME_PLANE_MM) -> Floats:
     ordered = np.sort(heights)
-    return ordered[np.r_[True, np.diff(ordered) > SAME_PLANE_MM]]
+    return ordered[np.r_[True, np.diff(ordered) > tolerance]]
 
 
 def nearest(levels: Floats, heights: Floats) -> NDArray[np.intp]:

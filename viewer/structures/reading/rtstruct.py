@@ -23,6 +23,7 @@ from viewer.volume.model import Volume
 
 _CLOSED = ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
 _FLAT_MM = 0.25
+_WIDEST_RUN_MM = 8.5  # Contours further apart than the thickest slices are separate things.
 _PIXELS_ACROSS = 48  # Of the mean width of its contours, which holds their areas to about 1%.
 _MOST_PIXELS = 1024
 
@@ -58,7 +59,12 @@ def read_contours(archive: Archive, instance: Instance, home: Volume) -> Iterato
                 yield Refusal(instance.uid, name, str(error))
                 continue
             rgb = drawn[number].numbers("ROIDisplayColor") if number in drawn else ()
-            left_out = len(contours) - len(closed)
+            left_out, thick = len(contours) - len(closed), mask.grid.spacing[2]
+            remarks = {
+                f"{left_out} of its contours are open, and are left out.": left_out,
+                f"Each of its contours stands for {thick:.3g} mm.": thick
+                > 1.5 * home.grid.step_along(mask.grid.normal),
+            }
             yield Structure(
                 id=structure_id(instance, number),
                 name=name,
@@ -67,7 +73,7 @@ def read_contours(archive: Archive, instance: Instance, home: Volume) -> Iterato
                 category=observed[number].text("RTROIInterpretedType") if number in observed else "",
                 side=side_in(name),
                 instance=instance.uid,
-                warnings=(f"{left_out} of its contours are open, and are left out.",) * (left_out > 0),
+                warnings=tuple(text for text, applies in remarks.items() if applies),
             )
 
 
@@ -75,7 +81,8 @@ def _mask(region: Fields, contours: list[Fields], home: Volume) -> Mask:
     outlines = [_points(contour) for contour in contours]
     if not home.frame_of_reference or region.text("ReferencedFrameOfReferenceUID") != home.frame_of_reference:
         _check_on_cited_images(contours, outlines, home)
-    outlines = [points for points in outlines if len(points) > 2]
+    # An outline that is written twice would cancel itself.
+    outlines = list({points.tobytes(): points for points in outlines if len(points) > 2}.values())
     areas = [
         np.cross(points - points[0], np.roll(points, -1, axis=0) - points[0]).sum(axis=0) / 2
         for points in outlines
@@ -88,7 +95,7 @@ def _mask(region: Fields, contours: list[Fields], home: Volume) -> Mask:
     if max(np.ptp(points @ normal) for points in outlines) > _FLAT_MM:
         raise UnplacedError("its contours are not flat, or are not parallel")
     heights = np.array([(points @ normal).mean() for points in outlines])
-    levels, step = _levels(planes.distinct(heights), normal, home)
+    levels, step = _levels(planes.distinct(heights, min(_FLAT_MM, home.grid.spacing[2] / 4)), normal, home)
     guide = min(home.grid.affine[:3, :2].T, key=lambda axis: round(abs(float(unit(axis) @ normal)), 3))
     across = unit(guide - normal * (guide @ normal))
     axes = np.array([across, np.cross(normal, across)])
@@ -129,10 +136,12 @@ def _check_on_cited_images(contours: list[Fields], outlines: list[Floats], home:
 
 
 def _levels(heights: Floats, normal: Floats, home: Volume) -> tuple[Floats, float]:
-    """A contour stands for its image's slice, unless it is one of a run drawn on every nth."""
-    steps, under = np.diff(heights), planes.slices_under(home, normal, heights)
-    regular = len(steps) > 1 and np.ptp(steps) < 0.05 * steps.min()
-    if under is not None and not regular:
+    """A contour stands for one slice of the images, unless it is one of a run with a step of its own."""
+    steps, own = np.diff(heights), home.grid.step_along(normal)
+    usual = steps[steps < 1.5 * steps.min(initial=np.inf)]
+    step = float(np.median(usual)) if len(usual) else own
+    is_run = step < 1.5 * own or (len(usual) > 1 and np.ptp(usual) < 0.1 * step and step <= _WIDEST_RUN_MM)
+    under = planes.slices_under(home, normal, heights)
+    if under is not None and not (is_run and step >= 1.5 * own and home.grid.is_even):
         return under, home.grid.thickness
-    step = float(np.median(steps[steps < 1.5 * steps.min()])) if len(steps) else home.grid.step_along(normal)
-    return planes.filled_in(heights, step), step
+    return planes.filled_in(heights, step if is_run else own), step if is_run else own

@@ -55,10 +55,9 @@ def read_segments(archive: Archive, instance: Instance, home: Volume) -> list[St
 
 def _geometry(fields: Fields, frames: list[Frame], home: Volume) -> _Geometry:
     """Its own, in its own frame of reference. Otherwise that of the images that it was drawn on."""
-    own = [(frame.info.position, *frame.steps()) if frame.is_placed else None for frame in frames]
     space = frames[0].image.frame_of_reference
-    if space and space == home.frame_of_reference and all(own):
-        return np.array(own)
+    if space and space == home.frame_of_reference and all(frame.is_placed for frame in frames):
+        return np.array([(frame.info.position, *frame.steps()) for frame in frames])
     if "TotalPixelMatrixRows" in fields:
         raise UnplacedError("it is made of the tiles of a slide")
     groups = fields.items("PerFrameFunctionalGroupsSequence")
@@ -67,13 +66,18 @@ def _geometry(fields: Fields, frames: list[Frame], home: Volume) -> _Geometry:
     lacks = (
         "it is in another frame of reference" if space != home.frame_of_reference else "it has no position"
     )
-    for place, images in zip(own, sources or [fields.items("SourceImageSequence")], strict=False):
+    for frame, images in zip(frames, sources or [fields.items("SourceImageSequence")], strict=False):
         number = numbers.get(cited(images[0])) if len(images) == 1 else None
         if number is None:
             raise UnplacedError(f"{lacks}, and not every image that it was drawn on is in this series")
         grid = home.frames[number].grid(number)
         found.append(grid.affine[:3, [3, 0, 1]].T)
-        moved = place is not None and np.abs(np.array(place) - found[-1]).max() > planes.SAME_PLANE_MM
+        stated, source = frame.info, home.frames[number].info
+        pairs = (
+            (getattr(one, name) for one in (stated, source))
+            for name in ("position", "orientation", "spacing")
+        )
+        moved = any(a and b and not np.allclose(a, b, 0, planes.SAME_PLANE_MM / 2) for a, b in pairs)
         resized = (size.rows, size.columns) != (grid.rows, grid.columns)
         if moved or resized or images[0].text("SpatialLocationsPreserved") in ("NO", "REORIENTED_ONLY"):
             raise UnplacedError(f"{lacks}, and its pixels are not those of the images that it cites")
@@ -110,11 +114,16 @@ def _levels(
     declared = spacing if spacing and planes.is_multiple(heights, spacing) else 0
     if not home.is_placed:
         return planes.filled_in(heights, 1), 1
+    thickness, closest = max(image.frame(0).thickness or 0, 0), np.diff(heights).min(initial=np.inf)
+    # Frames that abut by their thickness, or a lone frame's thickness, say more than the spacing does.
+    if thickness and (
+        abs(closest - thickness) < 0.02 * thickness or (len(heights) == 1 and declared > thickness)
+    ):
+        declared = thickness if planes.is_multiple(heights, thickness) else declared
     under = planes.slices_under(home, normal, heights)
-    if under is not None and not (declared and home.grid.is_even):
+    if under is not None and not (home.grid.is_even and declared > 1.5 * home.grid.spacing[2]):
         return under, home.grid.thickness
-    thickness = max(image.frame(0).thickness or 0, 0)
-    step = declared or (np.diff(heights).min() if len(heights) > 1 else thickness or home.grid.spacing[2])
+    step = declared or (closest if len(heights) > 1 else thickness or home.grid.spacing[2])
     if not declared and len(heights) == 2 and thickness and planes.is_multiple(heights, thickness):
         step = thickness
     return planes.filled_in(heights, step), float(step)
@@ -125,7 +134,7 @@ def _segments_in(
 ) -> Iterator[tuple[int, Bools]]:
     kind = fields.text("SegmentationType")
     if kind == "LABELMAP":
-        present = np.flatnonzero(np.bincount(values.ravel())).tolist()
+        present = np.unique(values).tolist()
         yield from ((number, values == number) for number in present if number in described)
         return
     number = frame.info.dimensions.get("segment", next(iter(described)) if len(described) == 1 else None)

@@ -4,6 +4,7 @@ import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 from cachetools import LRUCache, cached
 from pydicom import uid
 
@@ -90,6 +91,8 @@ class StoredStructures:
             found = list(read_contours(self._archive, instance, home))
         except (InvalidInputError, NotFoundError) as error:
             return Found(refused=(Refusal(instance.uid, "", str(error)),))
+        except (ValueError, ArithmeticError, np.linalg.LinAlgError):
+            return Found(refused=(Refusal(instance.uid, "", "its geometry makes no sense"),))
         return Found(
             tuple(one for one in found if isinstance(one, Structure)),
             tuple(one for one in found if isinstance(one, Refusal)),

@@ -1,4 +1,5 @@
 // Every command of the reading page, once: the toolbar, the keys and the help sheet all come from this list.
+import { seat } from "../shell/api.js";
 import { byId, element, report } from "../shell/dom.js";
 import { iconButton, panel } from "./panels/controls.js";
 import { CT_WINDOWS } from "./panels/slices.js";
@@ -64,7 +65,10 @@ function commands(workspace, grid) {
       tool("point", "Point", "P"),
       tool("brush", "Brush", "D"),
     ],
-    Segment: Object.entries(SEGMENT_TOOLS).map(([id, name], n) => ({ ...tool(id, name, "UKJY"[n]), icon: "" })),
+    Segment: Object.entries(seat.token ? {} : SEGMENT_TOOLS).map(([id, name], n) => ({
+      ...tool(id, name, "UKJY"[n]),
+      icon: "",
+    })),
     Edit: [
       { name: "Undo", key: "Ctrl+Z", icon: "undo", run: () => workspace.history.undo() },
       { name: "Redo", key: "Ctrl+Y", icon: "redo", run: () => workspace.history.redo() },

@@ -88,8 +88,8 @@ export async function bindSending(workspace, grid) {
       const views = request.captures.length;
       const usual = `${formats}` === "sr,sc,seg" && !movie && instances.length === views + 1;
       const what = usual ? `the report and ${counted(views, "view")}` : counted(instances.length, "object");
-      followed = job?.id;
-      if (job) follow(job, what, chosen()?.commit, leftOut(workspace)).catch(report);
+      followed = "";
+      if (job) followJob(job, what, chosen()?.commit, leftOut(workspace)).catch(report);
       else notify(`Saved ${what} in the study.${leftOut(workspace)}`);
     } catch (error) {
       if (!(error instanceof ApiError) || error.status) unanswered.asked = "";
@@ -99,8 +99,9 @@ export async function bindSending(workspace, grid) {
   };
 }
 
-/** @type {(job: Job, what: string, commits: boolean, remark: string) => Promise<void>} */
-async function follow(job, what, commits, remark) {
+/** @type {(job: Job, what: string, commits?: boolean, remark?: string) => Promise<void>} */
+export async function followJob(job, what, commits = false, remark = "") {
+  followed = job.id;
   while (job.id === followed) {
     const [reason, sent] = [job.reason ?? job.state, `Sent ${what} to ${job.peer}`];
     if (job.state === "done" && commits && !job.follows) {

@@ -3,6 +3,20 @@ import { element, sentence } from "./dom.js";
 /** @type {Promise<void> | undefined} */
 let signingIn;
 
+/** In a room, the member that we call as. A route that is not open to members ignores it. */
+export const seat = { token: "" };
+
+/** @returns {Record<string, string>} */
+export const seatHeaders = () => (seat.token ? { "Voxport-Member": seat.token } : {});
+
+/** @param {string} path */
+export function openSocket(path) {
+  return new WebSocket(
+    `${location.origin.replace(/^http/, "ws")}/api/v1${path}`,
+    seat.token ? ["voxport", seat.token] : [],
+  );
+}
+
 export class ApiError extends Error {
   /**
    * @param {string} message
@@ -26,7 +40,10 @@ export class ApiError extends Error {
 export async function call(method, path, body) {
   const response = await fetch(path.startsWith("/api/") ? path : `/api/v1${path}`, {
     method,
-    headers: { "Content-Type": body instanceof Blob ? "application/octet-stream" : "application/json" },
+    headers: {
+      ...seatHeaders(),
+      "Content-Type": body instanceof Blob ? "application/octet-stream" : "application/json",
+    },
     body: body instanceof Blob ? body : JSON.stringify(body),
   }).catch(() => {
     throw new ApiError("The node cannot be reached. Check that it is running.", 0);

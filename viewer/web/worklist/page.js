@@ -4,6 +4,7 @@ import { showConflicts } from "./conflicts.js";
 import { bindImporting } from "./importing.js";
 import { showJobs } from "./jobs.js";
 import { showPeers } from "./peers.js";
+import { showRooms } from "./rooms.js";
 import { localRows, remoteRow } from "./rows.js";
 
 const PAGE = 50;
@@ -64,7 +65,7 @@ async function showRemote() {
 
 async function refresh() {
   try {
-    await Promise.all([source.value || showLocal(), showJobs(), showConflicts()]);
+    await Promise.all([source.value || showLocal(), showJobs(), showConflicts(), showRooms()]);
     if (failed) notify("");
     failed = false;
   } catch (error) {
@@ -103,7 +104,7 @@ function showSection() {
   }
 }
 
-addEventListener("hashchange", showSection);
+addEventListener("hashchange", () => (showSection(), refresh()));
 showSection();
 bindImporting(refresh);
 

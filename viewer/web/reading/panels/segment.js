@@ -2,7 +2,7 @@
 import { element } from "../../shell/dom.js";
 import { chosenOf, setAnatomy } from "../state/anatomy.js";
 import { SEGMENT_TOOLS, applyEdit, removeTable } from "../tools/segmenting.js";
-import { button, choice, following, hint, numberField, row, slider, toggle } from "./controls.js";
+import { button, choice, field, following, hint, numberField, row, slider, toggle } from "./controls.js";
 
 /** @typedef {import("../state/workspace.js").Workspace} Workspace */
 
@@ -26,9 +26,13 @@ export function segmentPanel(workspace, pane) {
     const made = button(text, () => workspace.change({ tool: workspace.tool === name ? "window" : name }));
     return following(made, () => (made.ariaPressed = String(workspace.tool === name)));
   };
-  const threshold = () => {
-    const { low, high } = workspace.segmenting;
-    applyEdit(workspace, pane, { tool: "threshold", low, high });
+  const threshold = () => applyEdit(workspace, pane, { tool: "threshold", ...pane.valueRange });
+  const [scale, unit] = [pane.volume.suv_factor ?? 1, pane.volume.suv_factor ? "SUV" : pane.volume.unit];
+  /** @type {(label: string, end: "low" | "high") => HTMLElement} */
+  const bound = (label, end) => {
+    const shown = (value = pane.valueRange[end]) => (value === null ? "" : `${Number((value * scale).toPrecision(5))}`);
+    const set = (/** @type {string} */ text) => (pane.bounds[end] = text ? Number(text) / scale : null);
+    return field(label, shown, set, { type: "number", step: "any", title: label, placeholder: "any" });
   };
   const others = element("select", { ariaLabel: "The other structure" });
   others.append(...pane.structures.items.map(({ id, name }) => element("option", { value: id }, name)));
@@ -48,8 +52,9 @@ export function segmentPanel(workspace, pane) {
       pane.volume.unit === "HU" && button("Remove the table", () => removeTable(pane)),
     ),
     row(
-      numberField("Lowest value", ...setting("low")),
-      numberField("Highest value", ...setting("high")),
+      bound("Lowest value", "low"),
+      bound("Highest value", "high"),
+      element("span", {}, unit),
       button("Threshold", threshold),
     ),
     element("div", { className: "sides four" }, ...Object.entries(SEGMENT_TOOLS).map(tool)),

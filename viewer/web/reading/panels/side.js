@@ -30,7 +30,7 @@ import { cameraPanel, clipPanel, showPanel } from "./three-d.js";
  * @param {import("../view/grid.js").Grid} grid
  * @returns {Section[]}
  */
-function sections(workspace, grid) {
+export function readingSections(workspace, grid) {
   const own = (/** @type {Pane} */ pane) => grid.viewports.filter((one) => one.pane === pane);
   const linking = () =>
     toggle(
@@ -140,9 +140,9 @@ function sections(workspace, grid) {
 
 /**
  * @type {(host: HTMLElement, workspace: import("../state/workspace.js").Workspace,
- *   grid: import("../view/grid.js").Grid) => void}
+ *   grid: import("../view/grid.js").Grid, sections: Section[]) => void}
  */
-export function mountSide(host, workspace, grid) {
+export function mountSide(host, workspace, grid, sections) {
   const warnings = host.appendChild(element("ul", { id: "warnings", className: "warnings" }));
   const texts = () => [
     ...new Set(
@@ -150,7 +150,7 @@ export function mountSide(host, workspace, grid) {
     ),
   ];
   const updates = [panel(warnings, texts, () => texts().map((text) => element("li", {}, text)))];
-  for (const { id, title, open = false, needsVolume, shape, build } of sections(workspace, grid)) {
+  for (const { id, title, open = false, needsVolume, shape, build } of sections) {
     const body = element("div", { className: "stack" });
     const folder = host.appendChild(
       element("details", { id, open, hidden: true }, element("summary", {}, title), body),

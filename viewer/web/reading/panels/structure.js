@@ -1,5 +1,5 @@
 // The chosen structure: how it looks, what is in it, and what can be done with it.
-import { call } from "../../shell/api.js";
+import { call, seat } from "../../shell/api.js";
 import { element, report } from "../../shell/dom.js";
 import { download } from "../../shell/download.js";
 import { rounded } from "../../shell/format.js";
@@ -39,7 +39,7 @@ function facts(pane, now) {
 
 /** @type {(pane: Pane, first: Structure, narrow: (title: string, query: string) => void) => HTMLElement[]} */
 export function structureControls(pane, first, narrow) {
-  const [{ id, revision }, path] = [first, `${pathOf(pane)}/${first.id}`];
+  const [{ id }, revision, path] = [first, !seat.token && first.revision, `${pathOf(pane)}/${first.id}`];
   const [now, style] = [() => chosenOf(pane) ?? first, () => styleOf(pane, id)];
   const set = (/** @type {import("../../types.js").Style} */ changes) => restyle(pane, [id], changes);
   const rename = (/** @type {object} */ changes) => {
@@ -120,7 +120,7 @@ export function structureControls(pane, first, narrow) {
       { className: "sides" },
       button("Crop to it", () => cropTo(pane, now())),
       button("Neighbours", () => narrow(`Beside ${now().name}`, `near=${id}`)),
-      button("Mesh", () => download("structure.stl", "model/stl", `${path}/mesh`)),
+      seat.token ? "" : button("Mesh", () => download("structure.stl", "model/stl", `${path}/mesh`)),
       revision ? button("Delete it", remove) : "",
     ),
   ];

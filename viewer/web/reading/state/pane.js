@@ -82,6 +82,10 @@ export function usualPlace(volume) {
 export class Pane extends EventTarget {
   /** @type {{items: import("../../types.js").Structure[], refused: Record<string, string>[]}} */
   structures = { items: [], refused: [] };
+  /** For the threshold and for growing, in rescaled units. Null is the usual low end, and no high end. */
+  bounds = { low: /** @type {number | null} */ (null), high: /** @type {number | null} */ (null) };
+  /** @type {Record<string, number>} In a room, the width over the height of each of the presenter's views. */
+  aspects = {};
   /** Rises when the same scene would give another picture. */
   edition = 0;
 
@@ -117,6 +121,11 @@ export class Pane extends EventTarget {
     return valueUnit === "HU" ? [-1000, 2000] : [typical?.low ?? 0, typical?.highest ?? 1];
   }
 
+  get valueRange() {
+    const { low, high } = this.bounds;
+    return { low: low ?? usualSurface(this.volume).level, high };
+  }
+
   /** @param {string} view */
   showsAcquired(view) {
     return this.state.acquired && !this.state.axes && this.isTilted && view === this.mainView;
@@ -136,6 +145,7 @@ export class Pane extends EventTarget {
 
   /** @type {(view: string, framing: {center?: Vector, height?: number}) => void} */
   reframe(view, framing) {
+    this.aspects = { ...this.aspects, [view]: 0 };
     this.change({ framing: { ...this.state.framing, [view]: { ...this.state.framing[view], ...framing } } });
   }
 }

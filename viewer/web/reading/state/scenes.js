@@ -14,7 +14,14 @@ export function sceneFor(pane, view, size) {
   // A screen capture has its own letters burned in, and no scale.
   const scaled = volume.length_unit === "mm";
   const overlay = { annotations: true, orientation: scaled || !volume.color, scale_bar: scaled && view !== "3d" };
-  return { size, overlay, ...(view === "3d" ? deep(pane, size) : flat(pane, view)) };
+  /** @type {any} */
+  const scene = { size, overlay, ...(view === "3d" ? deep(pane, size) : flat(pane, view)) };
+  // A follower's view that is narrower than the presenter's still shows all that theirs does.
+  const wider = Math.max(((pane.aspects[view] ?? 0) * size[1]) / size[0], 1);
+  const height = pane.state.framing[view]?.height;
+  return height && scene.camera.height && wider > 1.01
+    ? { ...scene, camera: { ...scene.camera, height: height * wider } }
+    : scene;
 }
 
 /** @type {(pane: Pane, view: string) => object} */

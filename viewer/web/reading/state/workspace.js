@@ -1,6 +1,7 @@
 // Everything on the reading page that is not a picture: the studies, the panes, the layout and the tool.
 import { all, call } from "../../shell/api.js";
 import { report } from "../../shell/dom.js";
+import { MARK_COLOR } from "../tools/figures.js";
 import { plus, within } from "../vectors.js";
 import { loadStructures } from "./anatomy.js";
 import { Collection, newId } from "./collection.js";
@@ -13,7 +14,7 @@ import { Pane } from "./pane.js";
 
 /** Of what bookmarks and presets hold. A field may be added; any other change needs a new version. */
 export const PAGE_VERSION = 1;
-const MARK_FIELDS = ["kind", "volume", "points", "text", "color", "hidden", "frame", "finding", "site"];
+export const MARK_FIELDS = ["kind", "volume", "points", "text", "color", "hidden", "frame", "finding", "site"];
 const PRIORS_LISTED = 5;
 
 /** @type {(volumes: Volume[], like?: Volume) => Volume | undefined} The one most worth opening. */
@@ -56,8 +57,14 @@ export class Workspace extends EventTarget {
   playing = false;
   /** The annotation whose handles show. */
   selected = "";
+  markColor = MARK_COLOR;
+  /**
+   * @type {((viewport: import("../view/viewport.js").Viewport, from: number[])
+   *   => import("../tools/gestures.js").Drag | null) | null} In a room, what the brush does.
+   */
+  brushing = null;
   brush = { color: "#ff5a5a", size: 5, hardness: 1, layer: 0 };
-  segmenting = { low: 200, high: 3000, ranged: false, radius: 5, remove: "inside", mm: 2, ml: 1 };
+  segmenting = { ranged: false, radius: 5, remove: "inside", mm: 2, ml: 1 };
   sending = { peer: "", formats: ["sr", "sc", "seg"], author: "", status: "draft", movie: false };
   /** @type {{uid: string, kind: string, title: string, date: string}[]} */
   documents = [];
@@ -127,7 +134,7 @@ export class Workspace extends EventTarget {
     if (study.instance_count === this.cases[0]?.study.instance_count) return;
     const volumes = await all(`${this.path}/volumes?limit=1000`);
     this.change({ cases: [{ study, volumes }, ...this.cases.slice(1)] });
-    all(`${this.path}/documents?limit=1000`).then((documents) => this.change({ documents }), report);
+    this.loadDocuments().catch(report);
     for (const [slot, pane] of this.panes.entries()) {
       const now = this.volumes.find(({ id }) => id === pane.volume.id);
       // The first image of a series is a stack, until the second makes it a volume.
@@ -139,6 +146,10 @@ export class Workspace extends EventTarget {
         pane.change(untouched ? { focus: now.center } : {});
       }
     }
+  }
+
+  async loadDocuments() {
+    this.change({ documents: await all(`${this.path}/documents?limit=1000`) });
   }
 
   async loadPriors() {

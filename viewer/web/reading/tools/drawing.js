@@ -4,7 +4,7 @@ import { notify, report } from "../../shell/dom.js";
 import { newId } from "../state/collection.js";
 import { apart, within } from "../vectors.js";
 import { drawn } from "../view/shapes.js";
-import { MARK_COLOR, REGIONS, draftShapes, pointsFor } from "./figures.js";
+import { REGIONS, draftShapes, pointsFor } from "./figures.js";
 
 /** @typedef {import("../../types.js").Vector} Vector */
 /** @typedef {import("../view/viewport.js").Viewport} Viewport */
@@ -35,7 +35,16 @@ export const pick = async ({ scene }, pixel) => (await call("POST", "/pick", { s
 /** @type {(workspace: Workspace, shown: Pick<Shown, "volume" | "state">, kind: string, points: Vector[]) => void} */
 export function addMark(workspace, { volume, state }, kind, points) {
   const frame = volume.kind === "stack" ? state.frame : null;
-  const mark = { id: newId(), kind, volume: volume.id, points, text: "", color: MARK_COLOR, hidden: false, frame };
+  const mark = {
+    id: newId(),
+    kind,
+    volume: volume.id,
+    points,
+    text: "",
+    color: workspace.markColor,
+    hidden: false,
+    frame,
+  };
   workspace.history.edit(workspace.marksOf(volume.study), undefined, mark);
   workspace.change({ selected: mark.id });
   if (kind === "point" || kind === "arrow") workspace.dispatchEvent(new Event("wants-label"));

@@ -119,6 +119,7 @@ function dragFor(viewport, workspace, drawing, down) {
   const grabbed = tool === workspace.tool && !drawing.isUnderWay && handleAt(viewport, workspace, pixel);
   if (grabbed) return grabbed.grab(pixel);
   if (lens && isMarkTool(tool)) return drawing.press(pixel);
+  if (tool === "brush" && workspace.brushing) return workspace.brushing(viewport, pixel);
   if (lens && tool === "brush" && view === "3d") return startStroke(viewport, workspace, pixel);
   if (lens && tool in SEGMENT_TOOLS) return startSegmenting(viewport, workspace, pixel);
   workspace.change({ selected: annotationAt(viewport, pixel) });

@@ -17,6 +17,8 @@ const MOST_POINTS = 2000;
 const SLOW_MS = 250;
 /** @type {Promise<unknown>} */
 let queue = Promise.resolve();
+/** @type {{pane: Pane, chosen: string, id: string} | null} What was chosen when the waiting edits were asked for. */
+let waiting = null;
 
 /** @type {(pane: Pane, work: () => Promise<unknown>) => Promise<unknown>} */
 export function inTurn(pane, work) {
@@ -56,17 +58,25 @@ function remember({ history }, pane, { id }) {
  * @type {(workspace: Workspace, pane: Pane, edit: object) => Promise<unknown>}
  */
 export function applyEdit(workspace, pane, edit) {
-  return inTurn(pane, async () => {
-    let target = chosenOf(pane);
-    if (!target) return remember(workspace, pane, await addStructure(pane, { edit }));
+  const { chosen } = pane.state.anatomy;
+  const aim = (waiting = waiting?.pane === pane && waiting.chosen === chosen ? waiting : { pane, chosen, id: chosen });
+  const done = inTurn(pane, async () => {
+    let target = pane.structures.items.find(({ id }) => id === aim.id);
+    if (!target) {
+      target = await addStructure(pane, { edit });
+      aim.id = target.id;
+      return remember(workspace, pane, target);
+    }
     if (!target.revision) {
       const { id, name, color, side } = target;
       const copy = { name: `${name.replace(/[\\\s]+/g, " ").slice(0, 59)} copy`, color, side };
       target = await addStructure(pane, { ...copy, edit: { tool: "boolean", other: id } });
       restyle(pane, [id], { visible: false });
+      aim.id = target.id;
     }
     remember(workspace, pane, await call("POST", `${pathOf(pane)}/${target.id}/edits`, edit));
   });
+  return done.then(() => done === queue && (waiting = null));
 }
 
 /** @param {Pane} pane */
@@ -83,7 +93,7 @@ export function removeTable(pane) {
 export function startSegmenting(viewport, workspace, from) {
   const [{ pane, shown, lens, view, layers }, { tool, segmenting }] = [viewport, workspace];
   if (!shown || !lens || pane.volume.kind === "stack") return null;
-  const { radius, low, high, ranged, remove } = segmenting;
+  const { radius, ranged, remove } = segmenting;
   const { direction, center, distance } = lens.camera;
   /** @type {(pixel: number[]) => Promise<import("../../types.js").Vector | null>} */
   const placeOf = async (pixel) => (view === "3d" ? pick(shown, pixel) : lens.onPlane(pixel));
@@ -100,7 +110,7 @@ export function startSegmenting(viewport, workspace, from) {
     if (tool === "grow") {
       // In 3D the surface is a blend of both its sides, so the seed goes a little way in.
       const seed = plus(points[0], direction, view === "3d" ? Math.max(...pane.volume.spacing) : 0);
-      return applyEdit(workspace, pane, { tool: "region", seed, ...(ranged ? { low, high } : {}) });
+      return applyEdit(workspace, pane, { tool: "region", seed, ...(ranged ? pane.valueRange : {}) });
     }
     const normal = view === "3d" ? null : direction;
     return applyEdit(workspace, pane, { tool: tool === "paint" ? "brush" : "eraser", points, radius, normal });

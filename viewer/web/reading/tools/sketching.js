@@ -35,7 +35,7 @@ function placed(stroke, { center, direction, up }) {
 }
 
 /** @type {(stroke: Placed, lens: Lens) => SVGElement} */
-function painted({ color, thickness, hardness, points }, lens) {
+export function painted({ color, thickness, hardness, points }, lens) {
   const [pixels, width] = [[points[0], ...points].map((point) => lens.project(point)), thickness / lens.pixel];
   const made = svg("polyline", { points: pixels.join(" "), stroke: color, "stroke-width": width, class: "stroke" });
   if (hardness < 1) made.style.filter = `blur(${((1 - hardness) * width) / 2.5}px)`;

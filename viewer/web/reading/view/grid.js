@@ -14,7 +14,9 @@ const SLICES = ["axial", "coronal", "sagittal"];
 export class Grid {
   /** @type {Viewport[]} */
   viewports = [];
-  #stream = new FrameStream();
+  /** @type {((viewport: Viewport) => void)[]} Each draws over a viewport, after any change. */
+  decorators = [];
+  stream = new FrameStream();
 
   /**
    * @param {HTMLElement} host
@@ -80,11 +82,12 @@ export class Grid {
   #decorate(viewport) {
     showHandles(viewport, this.workspace);
     showStrokes(viewport, this.workspace);
+    for (const decorate of this.decorators) decorate(viewport);
   }
 
   /** @type {(slot: number, view: string) => Viewport} */
   #make(slot, view) {
-    const viewport = new Viewport(view, slot, this.workspace.panes[slot], this.#stream);
+    const viewport = new Viewport(view, slot, this.workspace.panes[slot], this.stream);
     attachGestures(viewport, this.workspace);
     viewport.ondragover = (event) => void (event.dataTransfer?.types.includes(SERIES_TYPE) && event.preventDefault());
     viewport.ondrop = (event) => {

@@ -1,4 +1,5 @@
 // The WebSocket that carries scenes to the node and frames back.
+import { openSocket } from "../../shell/api.js";
 import { notify } from "../../shell/dom.js";
 
 /**
@@ -11,6 +12,8 @@ import { notify } from "../../shell/dom.js";
 export class FrameStream {
   /** @type {Map<string, Receiver>} */
   receivers = new Map();
+  /** More fields for each request. */
+  extras = () => ({});
   #failures = 0;
   #lastId = 0;
   #socket = this.#connect();
@@ -21,12 +24,17 @@ export class FrameStream {
    */
   send(request) {
     if (this.#socket.readyState !== WebSocket.OPEN) return 0;
-    this.#socket.send(JSON.stringify({ ...request, id: ++this.#lastId }));
+    this.#socket.send(JSON.stringify({ ...request, ...this.extras(), id: ++this.#lastId }));
     return this.#lastId;
   }
 
+  close() {
+    this.#socket.onclose = null;
+    this.#socket.close();
+  }
+
   #connect() {
-    const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/api/v1/stream`);
+    const socket = openSocket("/stream");
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
       if (this.#failures) notify("Connected again.");
