@@ -1,8 +1,8 @@
 """Puts the DICOM roles together around one archive."""
 
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,17 +11,21 @@ from dicom_node.dimse.find import answer_find
 from dicom_node.dimse.retrieve_scp import answer_get, answer_move
 from dicom_node.dimse.server import DicomServer, Service
 from dicom_node.dimse.store import receive_instance
-from dicom_node.settings import DicomSettings, JobSettings, Peer, Peers, peer_named
+from dicom_node.settings import AuditSettings, DicomSettings, JobSettings, Peer, Peers, peer_named
 from dicom_node.transfers.commit import COMMIT, run_commit, take_report
 from dicom_node.transfers.remote import Remote, remote_for
 from dicom_node.transfers.retrieve import RETRIEVE, run_retrieve
 from dicom_node.transfers.runner import Attempt, JobRunner
 from dicom_node.transfers.send import SEND, run_send
+from dicom_node.transfers.syslog import forwarding
 from dicom_node.transfers.upkeep import CHECK, keeping_house, run_check
 from dicom_node.transfers.vouch import REPORT, answer_request, run_report
 from storage.archive import Archive
 from storage.errors import InvalidInputError, NewerFormatError
 from storage.settings import RetentionSettings
+
+Deadline = Callable[[], float]
+"""Asked on stopping: until when, on the monotonic clock, work under way may go on. By default not at all."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Node:
     peers: Peers
     jobs: JobSettings
     retention: RetentionSettings
+    audit: AuditSettings
 
     def destination(self, name: str, *, commit: bool | None = None) -> Peer:
         """The peer with this name, if we can call it."""
@@ -47,7 +52,7 @@ class Node:
         return remote_for(self.archive, self.dicom, name, self.destination(name))
 
     @contextmanager
-    def serving(self, listener: socket.socket) -> Iterator[None]:
+    def serving(self, listener: socket.socket, deadline: Deadline = float) -> Iterator[DicomServer]:
         archive = self.archive
         services: dict[int, Service] = {
             Operation.STORE: partial(receive_instance, archive),
@@ -57,23 +62,26 @@ class Node:
             Operation.ACTION: partial(answer_request, archive, self.dicom),
             Operation.EVENT_REPORT: partial(take_report, archive.index, self.peers),
         }
-        server = DicomServer(listener, self.dicom, self.peers, services, self._stored_in)
+        server = DicomServer(listener, self.dicom, self.peers, services, self._stored_in, archive.trail)
         server.start()
         try:
-            yield
+            yield server
         finally:
-            server.stop()
+            server.stop(deadline())
 
     @contextmanager
-    def running_jobs(self, only: str = "") -> Iterator[None]:
+    def running_jobs(self, only: str = "", deadline: Deadline = float) -> Iterator[None]:
         """With `only`, runs that one job, and neither the rest of the queue nor retention."""
         runner = JobRunner(self.archive.index, self.jobs, self._run, only)
         runner.start()
         try:
-            with nullcontext() if only else keeping_house(self.archive, self.retention):
+            with ExitStack() as stack:
+                if not only:
+                    stack.enter_context(keeping_house(self.archive, self.retention))
+                    stack.enter_context(forwarding(self.archive.index, self.audit, self.dicom))
                 yield
         finally:
-            runner.stop()
+            runner.stop(deadline())
 
     def _run(self, attempt: Attempt) -> None:
         kind, name = attempt.job.kind, attempt.job.peer

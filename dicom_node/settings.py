@@ -1,8 +1,9 @@
-"""The `[dicom]`, `[peers]`, `[[routes]]` and `[jobs]` sections of the settings."""
+"""The `[dicom]`, `[peers]`, `[[routes]]`, `[jobs]` and `[audit]` sections of the settings."""
 
 import difflib
 import ipaddress
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -58,6 +59,7 @@ def _match_keys(keys: dict[str, str]) -> dict[str, str]:
     return keys
 
 
+Right = Literal["store", "query", "retrieve"]
 RetrieveMethod = Literal["move", "get"]
 ResultFormat = Literal["sr", "sc", "seg", "gsps", "kos", "pdf"]
 USUAL_FORMATS: tuple[ResultFormat, ...] = ("sr", "sc", "seg")
@@ -72,7 +74,21 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class DicomSettings(Section):
+class Certified(Section):
+    """With a certificate, the listener speaks TLS."""
+
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    """Unset, the key is in the certificate's file."""
+
+    @model_validator(mode="after")
+    def _has_its_certificate(self) -> Self:
+        if self.tls_key and not self.tls_certificate:
+            raise ValueError("`tls_key` needs `tls_certificate`")
+        return self
+
+
+class DicomSettings(Certified):
     aet: Title = "VOXPORT"
     host: Host = "127.0.0.1"
     port: int = Field(11112, ge=0, le=65535)
@@ -81,6 +97,18 @@ class DicomSettings(Section):
     max_associations: int = Field(100, ge=1, le=1000)
     timeout: float = Field(60, gt=0, le=86_400)
     """Seconds for which a peer may stay silent, or take over one PDU."""
+
+    tls_ca: Path | None = None
+    """The authorities that sign peers' certificates. Unset, the system's are trusted for servers."""
+    tls_verify_clients: bool = False
+    tls_optional: bool = False
+    """Also take plain connections on the same port, from peers that are not marked `tls`."""
+
+    @model_validator(mode="after")
+    def _can_verify(self) -> Self:
+        if self.tls_verify_clients and not (self.tls_ca and self.tls_certificate):
+            raise ValueError("`tls_verify_clients` needs `tls_certificate` and `tls_ca`")
+        return self
 
     @property
     def serves_anyone(self) -> bool:
@@ -101,6 +129,11 @@ class Peer(Section):
     """Ask for Storage Commitment after each send."""
     formats: tuple[ResultFormat, ...] = Field(USUAL_FORMATS, min_length=1)
     """What results are written as for this peer."""
+    allow: tuple[Right, ...] = ("store", "query", "retrieve")
+    """What it may ask of us."""
+    tls: bool = False
+    tls_name: str = ""
+    """The name in its certificate, if that is not its `host`."""
     url: Annotated[str, AfterValidator(_url)] = ""
     token: SecretStr | None = None
     username: str = ""
@@ -110,7 +143,11 @@ class Peer(Section):
     def _is_one_kind(self) -> Self:
         if not self.url and not (self.aet and self.host):
             raise ValueError("a peer needs `aet` and `host`, or for DICOMweb a `url`")
-        foreign = ("aet", "host", "port", "commit") if self.url else ("token", "username", "password")
+        foreign = (
+            ("aet", "host", "port", "commit", "tls", "tls_name")
+            if self.url
+            else ("token", "username", "password")
+        )
         for name in (name for name in foreign if getattr(self, name)):
             raise ValueError(f"`{name}` does not apply to a peer {'with' if self.url else 'without'} a `url`")
         return self
@@ -153,3 +190,8 @@ class JobSettings(Section):
     """Tries in a row without progress before a job fails. With the default delays, about a day."""
     first_delay: float = Field(1, gt=0, le=86_400)
     longest_delay: float = Field(300, gt=0, le=86_400)
+
+
+class AuditSettings(Section):
+    syslog: str = Field("", pattern=r"^((udp|tcp|tls)://([\w.-]+|\[[0-9a-fA-F:]+\])(:[1-5]?\d{1,4})?)?$")
+    """Such as tls://audit.example.org:6514."""

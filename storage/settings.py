@@ -1,6 +1,8 @@
-"""The `[storage]` and `[retention]` sections of the settings, and the base class of every section."""
+"""The `[storage]`, `[retention]`, `[index]` and `[s3]` sections, and the base class of every section."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
 
 
 class Section(BaseModel):
@@ -24,3 +26,36 @@ class RetentionSettings(Section):
     max_size_mb: float | None = Field(None, gt=0)
     min_age_minutes: float = Field(10, ge=0, le=1e9)
     """A study that grew more recently than this may still be arriving, and is left alone."""
+
+
+class IndexSettings(Section):
+    url: SecretStr | None = None
+    """Of a PostgreSQL database. Unset, the index is SQLite in the data folder."""
+
+    @model_validator(mode="after")
+    def _is_postgres(self) -> Self:
+        if self.url and not self.url.get_secret_value().startswith(
+            ("postgresql://", "postgres://", "postgresql+psycopg://")
+        ):
+            raise ValueError("`url` starts with postgresql://; for SQLite, leave it out")
+        return self
+
+
+class S3Settings(Section):
+    """With no bucket, the files are in the data folder."""
+
+    bucket: str = Field("", pattern=r"^[\w.-]*$")
+    prefix: str = Field("", pattern=r"^([\w-][\w.-]*/?)*$")
+    endpoint: str = Field("", pattern=r"^(https?://[^\s@]+)?$")
+    region: str = Field("us-east-1", pattern=r"^[\w-]+$")
+    access_key: str = ""
+    secret_key: SecretStr | None = None
+    cache_mb: int = Field(2048, gt=0)
+    timeout: int = Field(30, gt=0, le=3600)
+    """Seconds for one request, of up to 8 MB."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.model_fields_set and not (self.bucket and self.access_key and self.secret_key):
+            raise ValueError("S3 needs `bucket`, `access_key` and `secret_key`")
+        return self

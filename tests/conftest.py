@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 from storage.archive import Archive
+from tests.support.backends import ObjectStore, running_postgres
 from tests.support.browser import QUIET_BROWSER
 from tests.support.needs import program
 from tests.support.nodes import running_node, serving
@@ -36,6 +37,18 @@ def no_association_or_job_outlives_its_test():
 def archive(tmp_path):
     with closing(Archive(tmp_path / "data")) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def object_store():
+    with ObjectStore() as server:
+        yield server
 
 
 @pytest.fixture

@@ -16,7 +16,8 @@ from dicom_node.dicomweb.urls import path_of
 from dicom_node.dicomweb.wado import DICOM, JSON
 from dicom_node.dimse.status import may_pass
 from dicom_node.errors import PeerError, PeerRefusedError, PeerUnreachableError
-from dicom_node.settings import Peer
+from dicom_node.settings import DicomSettings, Peer
+from dicom_node.tls import client_context
 from storage.archive import Archive
 from storage.dicom.attributes import UNIQUE_KEYS, Attributes, Level
 from storage.dicom.fields import tag_and_vr
@@ -30,11 +31,13 @@ _MAX_JSON_BYTES = 64 << 20
 
 
 class WebClient:
-    def __init__(self, peer: Peer, timeout: float) -> None:
+    def __init__(self, peer: Peer, settings: DicomSettings) -> None:
         url = urlsplit(peer.url)
         self._peer, self._root = peer, url.path
-        self._http = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(
-            url.netloc, timeout=timeout
+        self._http = (
+            HTTPSConnection(url.netloc, timeout=settings.timeout, context=client_context(settings))
+            if url.scheme == "https"
+            else HTTPConnection(url.netloc, timeout=settings.timeout)
         )
         self._socket: socket.socket | None = None
 

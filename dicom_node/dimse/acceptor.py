@@ -16,6 +16,7 @@ from dicom_node.dimse.commands import Operation
 from dicom_node.dimse.link import Link
 from dicom_node.dimse.provider import InlineAssociation
 from dicom_node.settings import Peer, Peers
+from storage.archive.trail import Actor
 
 MAX_CONTEXTS = 128
 
@@ -33,6 +34,12 @@ class Caller:
     peer_name: str
     """Empty for a caller that is not in the settings."""
     peer: Peer | None
+    actor: Actor
+
+    @classmethod
+    def called(cls, link: Link, name: str, peer: Peer) -> "Caller":
+        """A peer that makes requests on an association that we opened."""
+        return cls(link, name, peer, Actor(f"{peer.aet} (DICOM)", peer.host))
 
     @property
     def character_set(self) -> str:

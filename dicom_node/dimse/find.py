@@ -18,6 +18,7 @@ from storage.dicom.attributes import UNIQUE_KEYS, Attributes, Level
 from storage.index.matching import is_universal
 from storage.index.query import Query, supported_keys
 
+_IDS = ("PatientID", "AccessionNumber", "StudyInstanceUID")  # The audit trail holds no names.
 _BATCH = 32
 _SECONDS_AN_ANSWER = 40e-6
 """No caller reads faster. Running ahead would only fill its buffers with answers that it cannot cancel."""
@@ -26,6 +27,12 @@ _SECONDS_AN_ANSWER = 40e-6
 def answer_find(archive: Archive, title: str, caller: Caller, context: Context, request: Command) -> None:
     link = caller.link
     asked = read_identifier(link.read_data(), context, request, caller.character_set)
+    shown = (
+        f"{key}={value}" if key in _IDS else key
+        for key, value in asked.keys.items()
+        if not is_universal(value)
+    )
+    archive.trail.note("query", caller.actor, detail=" ".join(("C-FIND", asked.level, *shown)))
     supported = supported_keys(asked.level)
     returning = tuple(
         dict.fromkeys(key for key in (UNIQUE_KEYS[asked.level], *asked.keys) if key in supported)

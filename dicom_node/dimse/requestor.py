@@ -14,6 +14,7 @@ from dicom_node.dimse.provider import InlineAssociation
 from dicom_node.dimse.wire import Wire
 from dicom_node.errors import AssociationLostError, PeerError, PeerRefusedError, PeerUnreachableError
 from dicom_node.settings import DicomSettings, Peer
+from dicom_node.tls import cause_of, client_context
 
 _CONNECT_SECONDS = 10.0
 
@@ -34,6 +35,8 @@ class Proposal:
 def associate(settings: DicomSettings, peer: Peer, proposals: Sequence[Proposal]) -> Iterator[Link]:
     """Released when the block ends, and aborted if it raises."""
     wire = Wire(_connect(peer, min(_CONNECT_SECONDS, settings.timeout)), settings.timeout)
+    if peer.tls:
+        _secure(wire, settings, peer)
     association = InlineAssociation(wire, "requestor", settings.aet)
     try:
         _negotiate(association, settings, peer, proposals)
@@ -76,6 +79,19 @@ def _connect(peer: Peer, timeout: float) -> socket.socket:
         ) from error
 
 
+def _secure(wire: Wire, settings: DicomSettings, peer: Peer) -> None:
+    try:
+        wire.secure(
+            client_context(settings), peer.tls_name or peer.host, min(_CONNECT_SECONDS, settings.timeout)
+        )
+    except OSError as error:
+        wire.close()
+        raise PeerError(
+            f"TLS with {peer.address} failed: {cause_of(error)}; check that it speaks TLS, "
+            "and dicom.tls_ca and its `tls_name`"
+        ) from error
+
+
 def _negotiate(
     association: InlineAssociation, settings: DicomSettings, peer: Peer, proposals: Sequence[Proposal]
 ) -> None:
@@ -90,7 +106,7 @@ def _negotiate(
     association.acse.negotiate_association()
     answer = association.acceptor.primitive
     if answer is None:
-        raise AssociationLostError("it aborted the request; check that this is its DICOM port")
+        raise AssociationLostError("it aborted the request; check that this is its DICOM port, and its `tls`")
     if association.is_rejected:
         kind = PeerRefusedError if answer.result == 1 else PeerError
         raise kind(

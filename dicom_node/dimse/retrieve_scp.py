@@ -176,4 +176,7 @@ def _wanted(archive: Archive, caller: Caller, context: Context, request: Command
         people = archive.find(Query(Level.PATIENT, keys, limit=100))
         if any(identity_differences(*pair) for pair in itertools.combinations(people, 2)):
             raise InvalidInputError("several people have this PatientID; retrieve by study")
-    return archive.instances(keys)
+    found = archive.instances(keys)
+    detail = f"C-MOVE to {request.destination}" if request.destination else "C-GET"
+    archive.trail.note("retrieve", caller.actor, (one.study_uid for one in found), detail, ongoing=True)
+    return found

@@ -2,7 +2,10 @@
 
 import logging
 import socket
+import ssl
 import threading
+import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -15,7 +18,9 @@ from dicom_node.dimse.link import Context, Link, ReleasedError, abort
 from dicom_node.dimse.provider import InlineAssociation
 from dicom_node.dimse.wire import Wire
 from dicom_node.errors import AssociationLostError
-from dicom_node.settings import DicomSettings, Peers
+from dicom_node.settings import DicomSettings, Peers, Right
+from dicom_node.tls import cause_of, server_context
+from storage.archive.trail import Actor, Trail
 from storage.errors import VoxportError
 
 log = logging.getLogger(__name__)
@@ -25,6 +30,16 @@ Service = Callable[[Caller, Context, Command], None]
 
 _REQUEST_SECONDS = 10.0
 _SPARE_CONNECTIONS = 200
+_IDLE_SECONDS = 2  # While stopping, an association that has asked nothing for this long is not at work.
+_TLS_HANDSHAKE = b"\x16"
+_OPERATIONS: dict[int, tuple[str, Right | None]] = {
+    Operation.ECHO: ("echo", None),
+    Operation.STORE: ("store", "store"),
+    Operation.ACTION: ("commit", "store"),
+    Operation.FIND: ("find", "query"),
+    Operation.MOVE: ("move", "retrieve"),
+    Operation.GET: ("get", "retrieve"),
+}
 
 
 class DicomServer:
@@ -35,27 +50,38 @@ class DicomServer:
         peers: Peers,
         services: Mapping[int, Service],
         stored_in: acceptor.StoredIn,
+        trail: Trail,
     ) -> None:
         self._listener, self._settings, self._peers = listener, settings, peers
         self._services = {Operation.ECHO: _echo, **services}
-        self._stored_in = stored_in
+        self._stored_in, self._trail, self._tls = stored_in, trail, server_context(settings)
         self._slots = threading.Semaphore(settings.max_associations)
         self._connections: dict[threading.Thread, Wire] = {}
+        self._idle_since: dict[Wire, float] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._accept, name="dicom-accept", daemon=True)
+        self.tallies: Counter[tuple[str, str]] = Counter()
+        """By event and outcome."""
 
     def start(self) -> None:
         self._listener.setblocking(True)
         self._thread.start()
 
-    def stop(self) -> None:
-        """Ends open associations. What was acknowledged is already safe, and senders repeat the rest."""
+    def stop(self, deadline: float = 0) -> None:
+        """Associations that are at work have until the deadline, on the monotonic clock.
+
+        What was acknowledged is already safe, and senders repeat the rest.
+        """
         self._stopping.set()
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._thread.join()
         self._listener.close()
         for thread, wire in list(self._connections.items()):
+            while thread.is_alive() and (now := time.monotonic()) < min(
+                deadline, self._idle_since.get(wire, deadline) + _IDLE_SECONDS
+            ):
+                thread.join(min(deadline - now, 0.1))
             wire.interrupt()
             thread.join(5)
 
@@ -82,7 +108,10 @@ class DicomServer:
         try:
             # A load balancer's probe sends nothing, and should cost nothing.
             patience = min(_REQUEST_SECONDS, wire.timeout)
-            if wire.is_readable(patience) and _has_data(wire.connection):
+            self._idle_since[wire] = time.monotonic()
+            if wire.is_readable(patience) and (first := _first_byte(wire.connection)):
+                if first == _TLS_HANDSHAKE and self._tls:
+                    self._secure(wire, self._tls, address, patience)
                 association = InlineAssociation(wire, "acceptor", self._settings.aet)
                 request = association.dul.receive_pdu(wait=True, timeout=patience)
                 if isinstance(request, A_ASSOCIATE):
@@ -98,7 +127,20 @@ class DicomServer:
             if association:
                 abort(wire, association)
             wire.close(linger=0.5 if association else 0)
+            self._idle_since.pop(wire, None)
             del self._connections[threading.current_thread()]
+
+    def _secure(self, wire: Wire, context: ssl.SSLContext, address: str, patience: float) -> None:
+        try:
+            wire.secure(context, None, patience)
+        except OSError as error:
+            self._note_refusal(Actor("an unknown caller", address), f"TLS failed: {cause_of(error)}")
+            raise AssociationLostError(f"TLS failed: {cause_of(error)}") from error
+
+    def _note_refusal(self, actor: Actor, reason: str, event: str = "association") -> None:
+        self.tallies[event, "refused"] += 1
+        with suppress(VoxportError):  # The refusal stands, even if the index is away.
+            self._trail.note("access", actor, detail=reason, refused=True)
 
     def _associate(
         self, wire: Wire, association: InlineAssociation, request: A_ASSOCIATE, address: str
@@ -106,35 +148,57 @@ class DicomServer:
         association.requestor.primitive = request
         title, anyone = request.calling_ae_title.strip(), self._settings.serves_anyone
         name = acceptor.identify(self._peers, title, address, by_title_alone=anyone)
-        if not name and not anyone:
-            log.warning("rejected %r at %s: add it under [peers] to let it in", title, address)
+        peer, actor = self._peers.get(name), Actor(f"{title} (DICOM)", address)
+        needs_tls = (self._tls and not self._settings.tls_optional) or (peer and peer.tls and self._tls)
+        reason = (
+            "it must use TLS"
+            if needs_tls and not wire.is_secure
+            else ""
+            if name or anyone
+            else "add it under [peers] to let it in"
+        )
+        if reason:
+            log.warning("rejected %r at %s: %s", title, address, reason)
+            self._note_refusal(actor, f"association: {reason}")
             association.acse.send_reject(*acceptor.UNKNOWN_CALLER)
         elif not self._slots.acquire(blocking=False):
             log.warning("rejected %r at %s: dicom.max_associations are open", title, address)
+            self.tallies["association", "busy"] += 1
             association.acse.send_reject(*acceptor.TOO_BUSY)
         else:
             try:
                 acceptor.offer_contexts(association, request, self._stored_in)
                 association.acse.negotiate_association()
-                self._serve(Caller(Link(wire, association), name, self._peers.get(name)))
+                self.tallies["association", "accepted"] += 1
+                self._serve(Caller(Link(wire, association), name, peer, actor))
             finally:
                 self._slots.release()
 
     def _serve(self, caller: Caller) -> None:
         while True:
+            self._idle_since[caller.link.wire] = time.monotonic()
             context, request = caller.link.receive()
+            del self._idle_since[caller.link.wire]
             if request.is_response or request.field == Operation.CANCEL:
                 continue  # Too late: what it refers to is over.
-            answer(self._services.get(request.field, _unrecognised), caller, context, request)
+            event, right = _OPERATIONS.get(request.field, ("other", None))
+            if right and caller.peer and right not in caller.peer.allow:
+                self._note_refusal(caller.actor, reason := f"this peer may not {right}", event)
+                refuse(caller, context, request, status.NOT_AUTHORISED, reason)
+            else:
+                served = answer(self._services.get(request.field, _unrecognised), caller, context, request)
+                self.tallies[event, "answered" if served else "failed"] += 1
 
 
-def answer(service: Service, caller: Caller, context: Context, request: Command) -> None:
+def answer(service: Service, caller: Caller, context: Context, request: Command) -> bool:
     try:
         service(caller, context, request)
     except AssociationLostError:
         raise
     except VoxportError as error:
         refuse(caller, context, request, status.for_error(error, request.field), str(error))
+        return False
+    return True
 
 
 def refuse(caller: Caller, context: Context, request: Command, code: int, reason: str) -> None:
@@ -144,11 +208,11 @@ def refuse(caller: Caller, context: Context, request: Command, code: int, reason
     caller.link.send(context, request.response(code, reason))
 
 
-def _has_data(connection: socket.socket) -> bool:
+def _first_byte(connection: socket.socket) -> bytes:
     try:
-        return bool(connection.recv(1, socket.MSG_PEEK))
+        return connection.recv(1, socket.MSG_PEEK)
     except OSError:
-        return False
+        return b""
 
 
 def _echo(caller: Caller, context: Context, request: Command) -> None:

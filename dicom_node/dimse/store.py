@@ -40,6 +40,7 @@ def receive_instance(archive: Archive, caller: Caller, context: Context, request
             reason = "the command and the data set name different SOP Instance UIDs"
             return refuse(caller, context, request, status.DOES_NOT_MATCH, reason)
         archive.store(incoming, caller.peer_name)
+        archive.trail.note("store", caller.actor, [incoming.header.attributes["StudyInstanceUID"]], "C-STORE")
         return link.send(context, request.response(status.SUCCESS))
 
 

@@ -2,12 +2,14 @@
 
 import select
 import socket
+import ssl
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from struct import Struct
 
 from dicom_node.errors import AssociationLostError, ProtocolError
+from dicom_node.tls import cause_of
 
 MAX_PDU = 512 << 10
 """The longest P-DATA that we offer to take, and the bound on every other PDU."""
@@ -20,6 +22,7 @@ _PDU_HEAD = Struct(">BxL")
 _PDV_HEAD = Struct(">LBB")
 _P_DATA_HEAD = Struct(">BxLLBB")
 _MAX_GATHER = 1000  # Below the kernel's IOV_MAX.
+_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _QUICK_ACK = getattr(socket, "TCP_QUICKACK", None)
 
 
@@ -40,6 +43,19 @@ class Wire:
         self._buffer = memoryview(bytearray(16_384))
         self._start = self._end = 0
 
+    def secure(self, context: ssl.SSLContext, server_name: str | None, timeout: float) -> None:
+        """Shakes hands: as the client if the server is named. Raises `OSError`."""
+        self.connection = secured = context.wrap_socket(
+            self.connection, server_name is None, do_handshake_on_connect=False, server_hostname=server_name
+        )
+        secured.settimeout(timeout)
+        secured.do_handshake()
+        secured.setblocking(False)
+
+    @property
+    def is_secure(self) -> bool:
+        return isinstance(self.connection, ssl.SSLSocket)
+
     def read_pdu(self, timeout: float | None = None) -> tuple[int, memoryview]:
         """The type and all the bytes of the next PDU. They are valid until the next read."""
         timeout = timeout or self.timeout
@@ -54,20 +70,28 @@ class Wire:
         return kind, self._buffer[start : self._start]
 
     def is_readable(self, within: float = 0) -> bool:
-        return self._end > self._start or self._wait(select.POLLIN, within)
+        decrypted = isinstance(self.connection, ssl.SSLSocket) and self.connection.pending() > 0
+        return self._end > self._start or decrypted or self._wait(select.POLLIN, within)
 
     def write(self, buffers: list[Buffer]) -> None:
         """Any progress restarts the deadline, so a slow link is never cut off."""
-        at = 0
+        at, secure = 0, self.is_secure
+        buffers = [b"".join(buffers)] if secure and buffers else buffers  # TLS has no gathered write.
         while at < len(buffers):
             try:
-                sent = self.connection.sendmsg(buffers[at : at + _MAX_GATHER])
-            except BlockingIOError:
-                if not self._wait(select.POLLOUT, self.timeout):
+                sent = (
+                    self.connection.send(buffers[at])
+                    if secure
+                    else self.connection.sendmsg(buffers[at : at + _MAX_GATHER])
+                )
+            except _NOT_YET as pause:
+                if not self._wait(
+                    select.POLLIN if isinstance(pause, ssl.SSLWantReadError) else select.POLLOUT, self.timeout
+                ):
                     raise SilenceError(f"it took no data for {self.timeout:g} s") from None
                 continue
             except OSError as error:
-                raise AssociationLostError(f"the connection broke: {error.strerror}") from error
+                raise AssociationLostError(f"the connection broke: {cause_of(error)}") from error
             while at < len(buffers) and sent >= len(buffers[at]):
                 sent -= len(buffers[at])
                 at += 1
@@ -77,11 +101,14 @@ class Wire:
     def interrupt(self) -> None:
         """Wakes the thread that is using this wire, from any other."""
         with suppress(OSError):
-            self.connection.shutdown(socket.SHUT_RDWR)
+            socket.socket.shutdown(self.connection, socket.SHUT_RDWR)  # Beneath any TLS.
 
     def close(self, linger: float = 0) -> None:
         """Closing with unread input resets the connection, and the peer could miss our last PDU."""
         deadline = time.monotonic() + linger
+        if isinstance(self.connection, ssl.SSLSocket):
+            with suppress(OSError, ValueError):
+                self.connection.unwrap()  # It sends close_notify, and does not wait for the answer.
         with suppress(OSError):
             while (left := deadline - time.monotonic()) > 0 and self._wait(select.POLLIN, left):
                 if not self.connection.recv_into(self._buffer):
@@ -96,7 +123,7 @@ class Wire:
         while self._end - self._start < size:
             try:
                 count = self.connection.recv_into(self._buffer[self._end :])
-            except BlockingIOError:
+            except _NOT_YET:
                 if _QUICK_ACK:
                     # A sender that leaves Nagle's algorithm on would wait 40 ms for each delayed ACK.
                     self.connection.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
@@ -104,6 +131,10 @@ class Wire:
                     place = "stalled inside a PDU" if self._end > self._start else "was silent"
                     raise SilenceError(f"it {place} for {timeout:g} s") from None
                 continue
+            except ssl.SSLError as error:
+                if not isinstance(error, ssl.SSLEOFError | ssl.SSLZeroReturnError):
+                    raise AssociationLostError(f"TLS failed: {cause_of(error)}") from error
+                count = 0
             except OSError:
                 count = 0
             if not count:

@@ -43,7 +43,7 @@ def run_commit(settings: DicomSettings, peers: Peers, peer: Peer, attempt: Attem
     )
     with associate(settings, peer, [Proposal(classes.COMMITMENT)]) as link:
         commitment.send_request(link, only_context(link, classes.COMMITMENT, peer), transaction)
-        _await_report(attempt, peers, Caller(link, job.peer, peer), peer)
+        _await_report(attempt, peers, Caller.called(link, job.peer, peer), peer)
     if attempt.pending():
         raise AwaitingError(
             f"{peer.address} has not reported yet; it must know {settings.aet}, port {settings.port}",

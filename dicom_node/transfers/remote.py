@@ -123,7 +123,7 @@ class _DimseRemote(_Named):
             ):
                 for level, keys in requests:
                     if by_get:
-                        caller = Caller(link, self.name, self.peer)
+                        caller = Caller.called(link, self.name, self.peer)
                         said = retrieve_scu.get(self.archive, caller, self.peer, level, keys, wanted.watch)
                     else:
                         said = retrieve_scu.move(link, self.settings, self.peer, level, keys, wanted.watch)
@@ -135,14 +135,14 @@ class _DimseRemote(_Named):
 
 class _WebRemote(_Named):
     def echo(self) -> None:
-        WebClient(self.peer, self.settings.timeout).search(Level.STUDY, {}, 1)
+        WebClient(self.peer, self.settings).search(Level.STUDY, {}, 1)
 
     @contextmanager
     def finding(self) -> Iterator[Finder]:
-        yield WebClient(self.peer, self.settings.timeout).search
+        yield WebClient(self.peer, self.settings).search
 
     def send(self, instances: Sequence[Instance], attempt: Attempt) -> Iterator[tuple[Instance, Delivery]]:
-        client = WebClient(self.peer, self.settings.timeout)
+        client = WebClient(self.peer, self.settings)
         with attempt.interruptible(client.interrupt):
             for batch in _in_requests(instances):
                 outcomes = client.store(self.archive, batch)
@@ -160,7 +160,7 @@ class _WebRemote(_Named):
                     yield instance, delivery
 
     def fetch(self, wanted: Fetch, attempt: Attempt) -> str:
-        client, complaint = WebClient(self.peer, self.settings.timeout), ""
+        client, complaint = WebClient(self.peer, self.settings), ""
         with attempt.interruptible(client.interrupt):
             for selection in wanted.selections():
                 above = [selection.study, *filter(None, [selection.series])]

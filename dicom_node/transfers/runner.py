@@ -102,7 +102,7 @@ class JobRunner:
         """With `only`, runs that one job and leaves the rest of the queue alone."""
         self._index, self._settings, self._handler, self._only = index, settings, handler, only
         self._running: dict[threading.Thread, Attempt] = {}
-        self._stopping = threading.Event()
+        self._stopping, self._draining = threading.Event(), False
         self._thread = threading.Thread(target=self._loop, name="jobs", daemon=True)
 
     def start(self) -> None:
@@ -112,8 +112,11 @@ class JobRunner:
                     index.jobs.change(job.id, state="queued", due_at=time.time())
         self._thread.start()
 
-    def stop(self) -> None:
-        """Jobs under way go back to the queue."""
+    def stop(self, deadline: float = 0) -> None:
+        """Jobs under way have until the deadline, on the monotonic clock. Then they go back to the queue."""
+        self._draining = True
+        for thread in list(self._running):
+            thread.join(max(deadline - time.monotonic(), 0))
         self._stopping.set()
         self._thread.join()
         for thread, attempt in list(self._running.items()):
@@ -124,7 +127,11 @@ class JobRunner:
         while not self._stopping.is_set():
             try:
                 self._watch_running()
-                while len(self._running) < self._settings.workers and (job := self._claim()):
+                while (
+                    not self._draining
+                    and len(self._running) < self._settings.workers
+                    and (job := self._claim())
+                ):
                     attempt = Attempt(job, self._index)
                     thread = threading.Thread(target=self._run, args=(attempt,), name="job", daemon=True)
                     self._running[thread] = attempt

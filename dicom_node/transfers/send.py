@@ -10,6 +10,7 @@ from dicom_node.transfers.commit import queue_commit
 from dicom_node.transfers.remote import Remote
 from dicom_node.transfers.runner import Attempt
 from storage.archive.deidentifying import deidentified
+from storage.archive.trail import NODE
 from storage.index.catalog import Instance
 from storage.index.database import Transaction
 from storage.index.jobs import Job, JobItem
@@ -30,6 +31,8 @@ def run_send(remote: Remote, peer: Peer, attempt: Attempt) -> None:
         instances = sorted(index.catalog.instances(uids), key=lambda instance: instance.file_key)
     deleted = set(uids) - {instance.uid for instance in instances}
     attempt.mark(dict.fromkeys(deleted, "it was deleted here before it could be sent"))
+    detail = f"job {job.id} to {job.peer}" + ", de-identified" * bool(job.parameters.get("deidentify"))
+    remote.archive.trail.note("send", NODE, (one.study_uid for one in instances), detail, ongoing=True)
     if job.parameters.get("deidentify"):
         # A copy is not the original: it frees nothing for retention, and there is nothing to commit to.
         with deidentified(remote.archive, instances, attempt.check) as copies:

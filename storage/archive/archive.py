@@ -4,8 +4,9 @@ import io
 import logging
 import os
 import tempfile
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, BinaryIO
@@ -14,6 +15,8 @@ from pydicom import Dataset
 
 from storage.archive.filing import Filed, Outcome, file_instance
 from storage.archive.incoming import CHUNK, Incoming, digest_from
+from storage.archive.places import Places
+from storage.archive.trail import Trail
 from storage.dicom.attributes import Attributes, Level
 from storage.dicom.datasets import read_dataset, same_content
 from storage.dicom.elements import ReadAt, Span, read_file_at
@@ -23,10 +26,9 @@ from storage.dicom.part10 import FileMeta, read_meta
 from storage.dicom.pixels import Frames, open_frames
 from storage.dicom.transcode import TARGETS, transcoded
 from storage.errors import DamagedFileError, NotFoundError, VoxportError
-from storage.files.local import LocalFolder, explained
-from storage.files.store import FileStore
+from storage.files.local import explained
 from storage.index.catalog import Instance
-from storage.index.database import Index, Transaction
+from storage.index.database import Transaction
 from storage.index.query import Query, find, find_instances
 from storage.settings import StorageSettings
 
@@ -44,17 +46,23 @@ _SPOOL_IN_MEMORY = 16 << 20
 
 class Archive:
     def __init__(
-        self, folder: Path, settings: StorageSettings | None = None, listeners: Sequence[Listener] = ()
+        self,
+        folder: Path,
+        settings: StorageSettings | None = None,
+        listeners: Sequence[Listener] = (),
+        places: Places | None = None,
     ) -> None:
-        self.settings = settings or StorageSettings()
-        self.files: FileStore = LocalFolder(folder, self.settings.min_free_mb)
-        index_path = folder / "index.sqlite"
-        had_index = index_path.exists()
-        self.index = Index(index_path)
-        self.listeners = listeners
-        # A new index knows no file, and that must not be taken as leave to delete any.
-        self.files.recover(lambda key: not had_index or self._knows(key))
-        self.unlink_discarded()
+        self.settings, self.listeners, places = settings or StorageSettings(), listeners, places or Places()
+        with ExitStack() as undo:
+            self.files = undo.enter_context(closing(places.open_files(folder, self.settings)))
+            self.index = undo.enter_context(closing(places.open_index(folder)))
+            places.require_pair(folder, self.index, self.files)
+            # A new index knows no file, and that must not be taken as leave to delete any.
+            self.files.recover(lambda key: self.index.is_new or self._knows(key))
+            self.unlink_discarded()
+            undo.pop_all()
+        self.trail = Trail(self.index)
+        self._doubtful: deque[str] = deque()
 
     def close(self) -> None:
         self.index.close()
@@ -129,8 +137,8 @@ class Archive:
         kind, uid = ("instance", instance) if instance else ("series", series) if series else ("study", study)
         raise NotFoundError(f"there is no {kind} {uid!r} here")
 
-    def open(self, instance: Instance) -> BinaryIO:
-        file = self.files.open(instance.file_key)
+    def open(self, instance: Instance, *, fresh: bool = False) -> BinaryIO:
+        file = self.files.open(instance.file_key, fresh=fresh)
         if os.fstat(file.fileno()).st_size != instance.size:
             file.close()
             raise DamagedFileError(
@@ -139,8 +147,8 @@ class Archive:
         return file
 
     @contextmanager
-    def reading(self, instance: Instance) -> Iterator[ReadAt]:
-        with self.open(instance) as file:
+    def reading(self, instance: Instance, *, fresh: bool = False) -> Iterator[ReadAt]:
+        with self.open(instance, fresh=fresh) as file:
             yield partial(os.pread, file.fileno())
 
     @contextmanager
@@ -207,7 +215,7 @@ class Archive:
             return read_dataset(file, only)
 
     def verify(self, instance: Instance) -> None:
-        with self.reading(instance) as read_at:
+        with self.reading(instance, fresh=True) as read_at:
             try:
                 meta, offset = read_meta(read_at, instance.size)
                 whole = offset == instance.data_set_offset and digest_from(read_at, offset) == instance.digest
@@ -234,6 +242,19 @@ class Archive:
         with self.index.read() as index:
             return index.catalog.knows_file(key)
 
+    def _drop_doubtful(self) -> None:
+        """If the index or the store is away, they wait for the next arrival."""
+        with suppress(IndexError):
+            while key := self._doubtful.popleft():
+                try:
+                    with self.index.write() as index:  # Which waits for a commit that is still on its way.
+                        known = index.catalog.knows_file(key)
+                    if not known:
+                        self.files.delete(key)
+                except VoxportError:
+                    self._doubtful.append(key)
+                    return
+
     @contextmanager
     def _publishing(self, batch: Sequence[Incoming]) -> Iterator[list[Filed]]:
         """Makes the files durable. The block files them; those that the index does not take are removed."""
@@ -246,15 +267,15 @@ class Archive:
             yield filed
         except BaseException:
             # A failed commit may still have reached the disk, so ask before deleting.
-            with suppress(VoxportError):
-                for incoming in batch:
-                    if not self._knows(incoming.staged.key):
-                        self.files.delete(incoming.staged.key)
+            self._doubtful.extend(incoming.staged.key for incoming in batch)
+            self._drop_doubtful()
             raise
+        self._drop_doubtful()
         for incoming, result in zip(batch, filed, strict=True):
-            if not result.kept:
+            # A rebuild on another machine may have indexed this very file in the meantime.
+            if not result.kept and not self._knows(incoming.staged.key):
                 self.files.delete(incoming.staged.key)
-            elif result.conflict:
+            elif result.kept and result.conflict:
                 log.warning("instance %r is held apart: %s", result.header.uid, result.conflict.detail)
 
     def _file(

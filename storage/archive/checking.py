@@ -10,8 +10,9 @@ from storage.archive.archive import Archive
 from storage.archive.filing import file_instance
 from storage.archive.incoming import digest_from
 from storage.dicom.header import Header, read_header
-from storage.errors import DamagedFileError, VoxportError
+from storage.errors import DamagedFileError, UnavailableError, VoxportError
 from storage.index.catalog import Instance, StoredFile
+from storage.index.database import Index
 
 _BATCH = 200
 
@@ -40,16 +41,18 @@ def check(archive: Archive, *, rebuild: bool, on_progress: Callable[[int, int], 
         count = next(done)
         on_progress(count, max(total, count))
 
-    for instance in _indexed(archive):
+    for instance in indexed(archive.index):
         _check_instance(archive, instance, report, rebuild)
         advance()
     with archive.index.read() as index:
         conflicts = index.conflicts.find()
     for conflict in conflicts:
         try:
-            if _examine(archive, conflict.file_key)[1].digest != conflict.digest:
+            if examine(archive, conflict.file_key)[1].digest != conflict.digest:
                 raise DamagedFileError("it does not match its checksum")
             report.verified += 1
+        except UnavailableError:
+            raise
         except VoxportError as error:
             report.faults.append(
                 Fault(conflict.file_key, conflict.instance_uid, f"a held copy is damaged: {error}")
@@ -59,15 +62,16 @@ def check(archive: Archive, *, rebuild: bool, on_progress: Callable[[int, int], 
     while batch := list(itertools.islice(keys, _BATCH)):
         with archive.index.read() as index:
             strays = [key for key in batch if not index.catalog.knows_file(key)]
+        strays = [key for key in strays if rebuild or not archive.files.may_be_arriving(key)]
         _adopt(archive, strays, report, rebuild, advance)
     archive.unlink_discarded()
     return report
 
 
-def _indexed(archive: Archive) -> Iterator[Instance]:
+def indexed(source: Index) -> Iterator[Instance]:
     after = ""
     while True:
-        with archive.index.read() as index:
+        with source.read() as index:
             batch = index.catalog.instances_after(after, _BATCH)
         if not batch:
             return
@@ -101,7 +105,7 @@ def _adopt(
     found = []
     for key in keys:
         try:
-            found.append(_examine(archive, key))
+            found.append(examine(archive, key))
         except VoxportError as error:
             if not isinstance(error.__cause__, FileNotFoundError):
                 report.faults.append(Fault(key, "", f"it is not in the index, and cannot be read: {error}"))
@@ -118,8 +122,8 @@ def _adopt(
                     index.catalog.discard(file.key)
 
 
-def _examine(archive: Archive, key: str) -> tuple[Header, StoredFile]:
-    with archive.files.open(key) as file:
+def examine(archive: Archive, key: str) -> tuple[Header, StoredFile]:
+    with archive.files.open(key, fresh=True) as file:
         read_at, size = partial(os.pread, file.fileno()), os.fstat(file.fileno()).st_size
         header = read_header(read_at, size)
         return header, StoredFile(key, size, digest_from(read_at, header.data_set_offset))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from storage.archive.archive import Archive
+from storage.archive.trail import NODE, Actor, write_entry
 from storage.errors import ConflictError
 from storage.index.database import Transaction
 from storage.index.jobs import ACTIVE
@@ -34,6 +35,7 @@ def delete(
     instance: str | None = None,
     *,
     force: bool = False,
+    actor: Actor = NODE,
 ) -> int:
     """Returns how many instances went. A study's last instance takes its annotations with it."""
     doomed = archive.instances_of(study, series, instance)
@@ -44,7 +46,8 @@ def delete(
                 raise ConflictError(
                     f"{job.kind} job {job.id} still needs it; wait, cancel the job, or force the delete"
                 )
-        _remove(index, study, uids)
+        write_entry(index, "delete", actor, study, f"{len(uids)} instances")
+        remove_from_index(index, study, uids)
     archive.unlink_discarded()
     return len(uids)
 
@@ -68,7 +71,8 @@ def apply_retention(
                 report.kept.append(KeptStudy(study, reason))
                 continue
             if not dry_run:
-                _remove(
+                write_entry(index, "delete", NODE, study, "by retention")
+                remove_from_index(
                     index,
                     study,
                     {one.uid for one in find_instances(index.connection, {"StudyInstanceUID": study})},
@@ -100,7 +104,7 @@ def _reason_to_keep(index: Transaction, study: str, arrived: float) -> str:
     return "it is still growing" if index.catalog.last_arrival(study) != arrived else ""
 
 
-def _remove(index: Transaction, study: str, uids: set[str]) -> None:
+def remove_from_index(index: Transaction, study: str, uids: set[str]) -> None:
     index.catalog.remove([one for one in index.catalog.instances(uids) if one.study_uid == study])
     if index.catalog.last_arrival(study) is None:
         index.records.remove_study(study)

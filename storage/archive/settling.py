@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from storage.archive.archive import Archive
 from storage.archive.incoming import CHUNK
+from storage.archive.trail import NODE, Actor
 from storage.dicom.attributes import INDEXED, Attributes, Level, identity_differences
 from storage.errors import ConflictError, DamagedFileError, NotFoundError
 from storage.index.catalog import StoredFile
@@ -44,20 +45,23 @@ def find_conflict(index: Transaction, conflict_id: str) -> Conflict:
     raise NotFoundError(f"there is no conflict {conflict_id!r}; list the conflicts to see their ids")
 
 
-def settle(archive: Archive, conflict_id: str, keep: Keep) -> None:
+def settle(archive: Archive, conflict_id: str, keep: Keep, actor: Actor = NODE) -> None:
     """The copy that is not kept is deleted."""
+    with archive.index.read() as index:
+        conflict = find_conflict(index, conflict_id)
     if keep is Keep.CURRENT:
         with archive.index.write() as index:
             index.catalog.discard(find_conflict(index, conflict_id).file_key)
             index.conflicts.remove(conflict_id)
     else:
-        _file_newcomer(archive, conflict_id)
+        _file_newcomer(archive, conflict)
+    archive.trail.note(
+        "change", actor, [conflict.study_uid], f"kept the {keep} copy of {conflict.instance_uid}"
+    )
     archive.unlink_discarded()
 
 
-def _file_newcomer(archive: Archive, conflict_id: str) -> None:
-    with archive.index.read() as index:
-        conflict = find_conflict(index, conflict_id)
+def _file_newcomer(archive: Archive, conflict: Conflict) -> None:
     # The copy is only read: it gives the header, and lets the routing rules see a new arrival.
     with archive.receive() as copy, archive.files.open(conflict.file_key) as file:
         while chunk := file.read(CHUNK):
@@ -65,7 +69,7 @@ def _file_newcomer(archive: Archive, conflict_id: str) -> None:
         if copy.file.digest != conflict.digest:
             raise DamagedFileError("the newcomer's file does not match its checksum; have it sent again")
         with archive.index.write() as index:
-            index.conflicts.remove(find_conflict(index, conflict_id).id)
+            index.conflicts.remove(find_conflict(index, conflict.id).id)
             replaced = list(index.catalog.instances([conflict.instance_uid]))
             index.catalog.remove(replaced)
             parents = index.catalog.parents(conflict.attributes)

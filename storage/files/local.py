@@ -27,17 +27,31 @@ class LocalFolder:
         self.pending = PendingLists(root / "pending")
         self._synced_folder = ""
         with explained(f"use the data folder {root}"):
-            _check_version(root)
+            root.mkdir(mode=0o750, parents=True, exist_ok=True)
+            require_layout(_marker(root / "layout-version", str(LAYOUT_VERSION)), str(root))
             for folder in (self._files, root / "pending"):
                 folder.mkdir(exist_ok=True)
-            _sync_folder(root)
+            sync_folder(root)
 
-    def stage(self) -> "LocalStagedFile":
+    def identity(self) -> str:
+        with explained("use the data folder"):
+            return _marker(self._files.with_name("store-id"), secrets.token_hex(16))
+
+    def stage(self, key: str = "") -> "LocalStagedFile":
+        return LocalStagedFile(self, key or self.new_key())
+
+    def new_key(self) -> str:
         now = time.time_ns()
         hour = time.strftime("%Y%m%d/%H", time.gmtime(now // 10**9))
-        return LocalStagedFile(self, f"{hour}/{now:016x}-{secrets.token_hex(6)}.dcm")
+        return f"{hour}/{now:016x}-{secrets.token_hex(6)}.dcm"
 
-    def open(self, key: str) -> BinaryIO:
+    def has(self, key: str) -> bool:
+        return (self._files / key).exists()
+
+    def may_be_arriving(self, key: str) -> bool:
+        return False  # `list_keys` leaves those out.
+
+    def open(self, key: str, *, fresh: bool = False) -> BinaryIO:
         try:
             return io.FileIO(f"{self._files}/{key}")
         except OSError as error:
@@ -88,8 +102,8 @@ class LocalFolder:
         """The path of a key, in a folder that would survive a power cut."""
         if (hour := key.rpartition("/")[0]) != self._synced_folder:
             (self._files / hour).mkdir(parents=True, exist_ok=True)
-            _sync_folder((self._files / hour).parent)
-            _sync_folder(self._files)
+            sync_folder((self._files / hour).parent)
+            sync_folder(self._files)
             self._synced_folder = hour
         return f"{self._files}/{key}"
 
@@ -129,7 +143,7 @@ class LocalStagedFile:
             os.fsync(self._fd)
             self._path = self._path.rename(self._folder.place_for(self.key))
             self._published = True
-            _sync_folder(self._path.parent)
+            sync_folder(self._path.parent)
 
     def close(self) -> None:
         with self._undo:
@@ -149,26 +163,35 @@ def explained(action: str) -> Iterator[None]:
         ) from error
 
 
-def _check_version(root: Path) -> None:
-    marker = root / "layout-version"
-    if not marker.exists():
-        root.mkdir(mode=0o750, parents=True, exist_ok=True)
-        draft = root / f"layout-version.{secrets.token_hex(4)}"
+def _marker(path: Path, first: str) -> str:
+    """The text of a small file, which is written if it is not there. Of two processes, the first wins."""
+    if not path.exists():
+        draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}")
         with draft.open("w") as file:
-            file.write(f"{LAYOUT_VERSION}\n")
+            file.write(f"{first}\n")
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(marker)
-        _sync_folder(root.absolute().parent)
-    version = marker.read_text(errors="replace").strip()
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            pass
+        except OSError:  # A file system without links.
+            draft.replace(path)
+        draft.unlink(missing_ok=True)
+        sync_folder(path.parent)
+        sync_folder(path.absolute().parent.parent)
+    return path.read_text(errors="replace").strip()
+
+
+def require_layout(version: str, place: str) -> None:
     if version != str(LAYOUT_VERSION):
         raise NewerFormatError(
-            f"{root} has file layout version {version[:20]}, and this Voxport reads version "
+            f"{place} has file layout version {version[:20]}, and this Voxport reads version "
             f"{LAYOUT_VERSION}; install the newer Voxport that wrote it"
         )
 
 
-def _sync_folder(path: Path) -> None:
+def sync_folder(path: Path) -> None:
     fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
     try:
         os.fsync(fd)

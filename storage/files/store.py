@@ -27,9 +27,19 @@ class StagedFile(Protocol):
 
 
 class FileStore(Protocol):
-    def stage(self) -> StagedFile: ...
+    def identity(self) -> str:
+        """Tells this store from any other. It is asked of the store itself, so it raises if that is away."""
 
-    def open(self, key: str) -> BinaryIO: ...
+    def stage(self, key: str = "") -> StagedFile:
+        """A copy keeps its `key`. Otherwise there is a new one."""
+
+    def has(self, key: str) -> bool: ...
+
+    def open(self, key: str, *, fresh: bool = False) -> BinaryIO:
+        """With `fresh`, from the store itself and never from a cache."""
+
+    def may_be_arriving(self, key: str) -> bool:
+        """Whether another machine may be about to index a listed file."""
 
     def delete(self, key: str) -> None: ...
 

@@ -5,7 +5,7 @@ import uuid
 from dataclasses import asdict, dataclass
 from typing import Literal
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, func, insert, select
 
 from storage.dicom.attributes import Attributes
 from storage.dicom.header import Header
@@ -57,6 +57,9 @@ class Conflicts:
             select(conflicts).filter_by(**equal).order_by(conflicts.c.file_key).limit(limit).offset(offset)
         )
         return [Conflict(**row) for row in self._db.execute(query).mappings()]
+
+    def count(self) -> int:
+        return self._db.scalar(select(func.count()).select_from(conflicts)) or 0
 
     def remove(self, conflict_id: str) -> None:
         self._db.execute(delete(conflicts).where(conflicts.c.id == conflict_id))

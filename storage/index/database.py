@@ -1,6 +1,5 @@
 """Opens the index, brings it to this release's version, and hands out transactions."""
 
-import sqlite3
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,10 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sqlalchemy import URL, Connection, create_engine, event, inspect, text
-from sqlalchemy.exc import DatabaseError
+from sqlalchemy import Connection, inspect, text
 
-from storage.errors import NewerFormatError, StorageFullError, UnavailableError
+from storage.errors import NewerFormatError
+from storage.index.audit import AuditRows
+from storage.index.backends import Backend
 from storage.index.catalog import Catalog
 from storage.index.conflicts import Conflicts
 from storage.index.events import RoomEvents
@@ -28,6 +28,7 @@ class Transaction:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self.audit = AuditRows(connection)
         self.catalog = Catalog(connection)
         self.conflicts = Conflicts(connection)
         self.events = RoomEvents(connection)
@@ -36,30 +37,22 @@ class Transaction:
 
 
 class Index:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._engine = create_engine(
-            URL.create("sqlite", database=str(path)),
-            connect_args={"timeout": 30, "isolation_level": None},
-            hide_parameters=True,  # They hold patient names, and errors reach the log.
-            max_overflow=-1,
-            pool_size=8,
-        )
-        event.listen(self._engine, "connect", _configure_sqlite)
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
         # Threads queue here, because SQLite's own wait for its lock is a sleep with backoff.
         self._write_lock = threading.Lock()
         self._waiting: deque[tuple[Callable[[Transaction], Any], list[Any]]] = deque()
         self._writer: Transaction | None = None
         try:
-            self._migrate()
+            self.is_new = self._migrate()
         except BaseException:
             self.close()
             raise
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
-        with self._explained(), self._engine.connect() as connection:
-            connection.connection.cursor().execute("BEGIN")
+        """Sees the index as it is at one moment."""
+        with self._explained(), self._begun(None, self.backend.begin_read) as connection:
             yield Transaction(connection)
 
     @contextmanager
@@ -92,37 +85,49 @@ class Index:
     def _writing(self) -> Iterator[Transaction]:
         with self._explained():
             # One connection does all the writing, so its page cache stays valid between transactions.
-            self._writer = self._writer or Transaction(self._engine.connect())
-            with self._writer.connection.begin():
-                self._writer.connection.connection.cursor().execute("BEGIN IMMEDIATE")
+            kept, self._writer = self._writer, None
+            connection = self._begun(kept.connection if kept else None, self.backend.begin_write)
+            self._writer = kept if kept and kept.connection is connection else Transaction(connection)
+            with connection.begin():
                 yield self._writer
+
+    def _begun(self, kept: Connection | None, statement: str) -> Connection:
+        """If the database has restarted since a connection was last used, it takes a new one."""
+        for last in (False, True):
+            connection = kept if kept and not kept.invalidated and not last else self.backend.engine.connect()
+            try:
+                connection.connection.cursor().execute(statement)
+                break
+            except self.backend.failures:
+                broken = getattr(connection.connection.driver_connection, "broken", False)
+                connection.invalidate()
+                connection.close()
+                if last or not broken:
+                    raise
+                self.backend.engine.dispose()
+        return connection
 
     def close(self) -> None:
         with self._write_lock:
             if self._writer:
                 self._writer.connection.close()
             self._writer = None
-        self._engine.dispose()
+        self.backend.engine.dispose()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (DatabaseError, sqlite3.DatabaseError) as error:
-            cause = getattr(error, "orig", error)
-            if isinstance(cause, sqlite3.IntegrityError | sqlite3.ProgrammingError):
-                raise  # A fault of ours, not of the database.
-            code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
-            if code == sqlite3.SQLITE_FULL:
-                raise StorageFullError("the disk that holds the index is full; free some space") from error
-            damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-            remedy = f"; move {self._path} aside and run `voxport check --rebuild`" if damaged else ""
-            raise UnavailableError(f"the index cannot be used: {cause}{remedy}") from error
+        except self.backend.failures as error:
+            if explained := self.backend.explained(getattr(error, "orig", error)):
+                raise explained from error
+            raise
 
-    def _migrate(self) -> None:
+    def _migrate(self) -> bool:
+        """Whether there was no index before."""
         with self.read() as transaction:
-            if self._version(transaction.connection) == INDEX_VERSION:
-                return
+            if (version := self._version(transaction.connection)) == INDEX_VERSION:
+                return False
         # Alembic takes a fifth of a second to import, and most starts have nothing to migrate.
         from alembic import command
         from alembic.config import Config
@@ -132,6 +137,7 @@ class Index:
             location = str(Path(__file__).with_name("migrations"))
             config.set_main_option("script_location", location.replace("%", "%%"))
             command.upgrade(config, INDEX_VERSION)
+        return version is None
 
     def _version(self, connection: Connection) -> str | None:
         if not inspect(connection).has_table("alembic_version"):
@@ -139,12 +145,7 @@ class Index:
         version: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
         if version and not (version.isdecimal() and int(version) <= int(INDEX_VERSION)):
             raise NewerFormatError(
-                f"{self._path} is index version {version}, and this Voxport reads up to version "
+                f"{self.backend.name} is index version {version}, and this Voxport reads up to version "
                 f"{INDEX_VERSION}; install the newer Voxport that wrote it"
             )
         return version
-
-
-def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "case_sensitive_like=ON"):
-        connection.execute(f"PRAGMA {pragma}")

@@ -76,7 +76,7 @@ class JobQueue:
             query = query.where(jobs.c.peer.not_in(busy_peers))
         if job_id:
             query = query.where(jobs.c.id == job_id)
-        query = query.order_by(jobs.c.due_at).limit(1).with_for_update(skip_locked=True)
+        query = query.order_by(jobs.c.due_at).limit(1)
         return next(iter(self._jobs(query)), None)
 
     def claim(self, job: Job, owner: str) -> Job:
@@ -135,6 +135,10 @@ class JobQueue:
         """The instances of a study that jobs of these kinds have finished with."""
         query = select(job_items.c.instance_uid).filter_by(study_uid=study_uid, state="done").join(jobs)
         return set(self._db.scalars(query.where(jobs.c.kind.in_(kinds))))
+
+    def counts(self) -> dict[str, int]:
+        """By state."""
+        return dict(self._db.execute(select(jobs.c.state, func.count()).group_by(jobs.c.state)).all())
 
     def prune(self, before: float) -> None:
         """Forgets old jobs that need nobody's attention."""

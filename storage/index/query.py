@@ -8,7 +8,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     FromClause,
-    Integer,
+    Numeric,
     Select,
     String,
     cast,
@@ -75,8 +75,8 @@ _SOURCES: dict[Level, FromClause] = {
 }
 
 
-def _by_number(column: ColumnElement[str]) -> ColumnElement[int]:
-    return cast(func.nullif(column, ""), Integer)
+def _by_number(column: ColumnElement[str]) -> ColumnElement[Any]:
+    return cast(func.nullif(column, ""), Numeric).nulls_first()
 
 
 _SERIES_ORDER = (series.c.study, _by_number(series.c.SeriesNumber), series.c.id)

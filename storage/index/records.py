@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, exists, func, insert, select, update
 
 from storage.index.prepared import Prepared
 from storage.index.tables import records
@@ -21,6 +21,9 @@ class Record:
 
 HOLD = "unsent"
 _RECORDS = select(*records.c["id", "study_uid", "revision", "body", "created_at"])
+_ANY = Prepared(
+    select(exists().where((records.c.kind == bindparam("one")) | (records.c.kind == bindparam("other"))))
+)
 _STAMP = Prepared(
     select(func.count(), func.sum(records.c.revision), func.max(records.c.created_at)).where(
         records.c.kind == bindparam("of"), records.c.study_uid == bindparam("study")
@@ -51,6 +54,9 @@ class Records:
     def has(self, kind: str, record_id: str) -> bool:
         return self._db.scalar(select(records.c.revision).where(_one(kind, record_id))) is not None
 
+    def has_any(self, kind: str, other: str) -> bool:
+        return bool(_ANY.run(self._db, {"one": kind, "other": other}).fetchall()[0][0])
+
     def latest(self, kind: str, study_uid: str | None, limit: int, offset: int) -> list[Record]:
         """Of one study, or of all."""
         query = _RECORDS.filter_by(kind=kind, **({} if study_uid is None else {"study_uid": study_uid}))
@@ -67,6 +73,16 @@ class Records:
 
     def remove(self, kind: str, record_id: str) -> bool:
         return bool(self._db.execute(delete(records).where(_one(kind, record_id))).rowcount)
+
+    def put(self, kind: str, record_id: str, body: dict[str, Any]) -> None:
+        """Adds one that belongs to no study, or replaces it, and counts it as new."""
+        self.remove(kind, record_id)
+        self.add(kind, record_id, body)
+
+    def prune(self, kind: str, before: float) -> None:
+        self._db.execute(
+            delete(records).filter_by(study_uid="", kind=kind).where(records.c.created_at < before)
+        )
 
     def hold(self, study_uid: str, name: str) -> None:
         """Notes that a study has something that exists nowhere else, so that retention leaves it alone."""

@@ -4,7 +4,8 @@ from tests.support.browser import MARKUP, drag, picture, settled, viewport
 from tests.support.images import series
 from tests.support.nodes import serving
 from tests.support.waiting import until
-from viewer.api.tokens import Role, Tokens
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.tokens import Tokens
 
 
 def test_a_ct_opens_with_four_viewports_and_their_letters(page, sphere):
@@ -31,6 +32,7 @@ def test_the_wheel_and_the_arrow_keys_move_by_slices(page, sphere):
 def test_dragging_sets_the_window_of_every_slice(page, sphere):
     page.get_by_role("combobox", name="Window").select_option("Soft tissue")
     expect(viewport(page, "coronal")).to_contain_text("W 400 L 40")
+    settled(page)
     drag(page, "axial", (0, 0), (0, 100))
     expect(viewport(page, "coronal")).to_contain_text("W 400 L 140")
 
@@ -61,6 +63,7 @@ def test_the_page_asks_for_a_token_when_the_node_needs_one(tmp_path, page):
         volume = api.add(series())
         token = Tokens(api.archive.index).create("reader", Role.READER)
         page.goto(f"{api.url}/studies/{volume['study']}")
+        page.get_by_role("button", name="Use a token").click()
         page.get_by_label("Token").fill(token)
         page.keyboard.press("Enter")
         settled(page)

@@ -19,30 +19,12 @@ from storage.archive import Archive
 from storage.archive.checking import check
 from tests.support.images import data_set_of, encoded, image, series
 from tests.support.needs import lacking
-from tests.support.nodes import launched, peer_section, running_node, write_settings
+from tests.support.nodes import family, is_alive, kill, launched, peer_section, running_node, write_settings
 from tests.support.peers import scripted_scp
 from tests.support.waiting import free_port, until
 from tests.support.wire import RawPeer, p_data, store_request
 
 CT = uid.CTImageStorage
-
-
-def family(node):
-    main = psutil.Process(node.process.pid)
-    return [main, *main.children(recursive=True)]
-
-
-def kill(node):
-    processes = family(node)
-    for process in reversed(processes):
-        process.kill()
-    until(lambda: not any(map(is_alive, processes)))
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
-    return False
 
 
 def test_sigkill_at_random_moments_leaves_every_acknowledged_instance_whole(tmp_path):

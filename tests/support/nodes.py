@@ -4,11 +4,12 @@ import io
 import os
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 import requests
 from PIL import Image
 
@@ -27,7 +28,7 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.sta
 def settings_for(folder, **sections):
     quick = {"dicom": {"port": 0}, "http": {"port": 0}, "jobs": {"first_delay": 0.05, "longest_delay": 0.2}}
     merged = {name: quick[name] | sections.pop(name, {}) for name in quick}
-    return Settings.model_validate({"data": folder, **merged, **sections})
+    return Settings.model_validate({"data": folder, "shutdown_seconds": 0, **merged, **sections})
 
 
 @contextmanager
@@ -98,10 +99,16 @@ def serving(folder, **sections):
             yield api
 
 
-def voxport(*arguments, cwd=None, **environment):
+def voxport(*arguments, cwd=None, given="", **environment):
     command = [VOXPORT, *map(str, arguments)]
     return subprocess.run(
-        command, cwd=cwd, env=ENVIRONMENT | environment, capture_output=True, text=True, timeout=120
+        command,
+        cwd=cwd,
+        env=ENVIRONMENT | environment,
+        input=given,
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
 
 
@@ -131,6 +138,24 @@ def launched(*arguments, command=VOXPORT, cwd=None, stderr=None, **environment):
             yield Launched(process, Api("/".join(line.split()[1].split("/")[:3])), "".join([*lines, line]))
         finally:
             process.terminate()
+
+
+def family(node):
+    main = psutil.Process(node.process.pid)
+    return [main, *main.children(recursive=True)]
+
+
+def kill(node):
+    processes = family(node)
+    for process in reversed(processes):
+        process.kill()
+    until(lambda: not any(map(is_alive, processes)))
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+    return False
 
 
 def write_settings(folder, dicom_port=0, more="", http_port=0):

@@ -1,3 +1,4 @@
+import os
 import socket
 import threading
 import time
@@ -17,7 +18,8 @@ _given = set()
 
 def free_port():
     """From below the range that the kernel hands to clients, so that none takes it before it is bound."""
-    for port in range(20_000, 32_000):
+    first = 20_000 + 1500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])  # Apart for each worker.
+    for port in range(first, 32_000):
         if port not in _given:
             _given.add(port)
             with socket.socket() as probe:

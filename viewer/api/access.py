@@ -1,18 +1,18 @@
 """Who is calling, and whether they may: an account with a role, or a member of a room within that room."""
 
 from dataclasses import dataclass
-from http import HTTPStatus
 
 from aiohttp import web
 
 from dicom_node.settings import is_loopback
 from storage.errors import ForbiddenError
-from viewer.api.problems import CENSOR, RefusalError
+from viewer.api.accounts.roles import Account, NotSignedInError, Role, hashed
+from viewer.api.accounts.sessions import has_accounts
+from viewer.api.problems import CENSOR
 from viewer.api.services import SERVICES, Services
-from viewer.api.tokens import Account, Role
 from viewer.rooms.rooms import Seat
 
-COOKIE = "voxport_token"
+COOKIE = "voxport_session"
 MEMBER_HEADER = "Voxport-Member"
 MEMBER_PROTOCOL = "voxport"
 """A page's WebSocket can set no header, so it offers this protocol, and the member's token as a second."""
@@ -44,22 +44,46 @@ def identify(request: web.Request, needed: Role | None, *, members: bool) -> Cal
 
 
 def require_role(request: web.Request, needed: Role) -> Account:
+    if (account := account_of(request)) is None:
+        if "Authorization" in request.headers:
+            raise NotSignedInError("this token is not known, or was revoked")
+        raise NotSignedInError(
+            "sign in, or send a token as `Authorization: Bearer`; `voxport token create` makes one"
+        )
+    request[CALLER] = Caller(account, request.get(CALLER, Caller()).seat)
+    if not account.role.covers(needed):
+        raise ForbiddenError(f"this needs the role {needed}, and you have {account.role}")
+    return account
+
+
+def account_of(request: web.Request) -> Account | None:
     services = request.app[SERVICES]
-    if is_loopback(services.http.host) and not services.tokens.find(limit=1):
-        return Account(name="", role=Role.ADMIN)
+    account: Account | None
     scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-    secret = bearer.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE, "")
-    token = services.tokens.holder(secret)
-    if token is None:
-        cause = (
-            "this token is not known, or was revoked" if secret else "send a token as `Authorization: Bearer`"
-        )
-        raise RefusalError(HTTPStatus.UNAUTHORIZED, f"{cause}; `voxport token create` makes one")
-    if not token.role.covers(needed):
-        raise RefusalError(
-            HTTPStatus.FORBIDDEN, f"this needs the role {needed}, and the token has {token.role}"
-        )
-    return token
+    if scheme.lower() == "bearer":
+        account = services.tokens.holder(hashed(bearer.strip()))
+    else:
+        account = services.sessions.holder(request.cookies[COOKIE]) if COOKIE in request.cookies else None
+        if account:
+            _require_own_page(request)
+    # What a proxy passes on may come from anywhere, although it arrives on loopback.
+    is_proxied = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
+    is_local = is_loopback(services.http.host) and not is_proxied
+    if account is None and is_local and not services.sso and not has_accounts(services.archive.index):
+        return Account(name="anyone on this machine", role=Role.ADMIN, kind="open")
+    return account
+
+
+def is_secure(request: web.Request) -> bool:
+    said = (request.headers.get("X-Forwarded-Proto", ""), request.headers.get("Origin", "").partition(":")[0])
+    return request.secure or "https" in said
+
+
+def _require_own_page(request: web.Request) -> None:
+    """Against CSRF: a browser names the page behind each change and WebSocket, and no page can forge that."""
+    changes = request.method not in ("GET", "HEAD") or "Upgrade" in request.headers
+    if changes and request.headers.get("Origin", "").lower().partition("://")[2] != request.host.lower():
+        raise ForbiddenError("a session's cookie serves only this node's own pages; a program sends a token")
 
 
 def confine(services: Services, seat: Seat, path: str, given: dict[str, object]) -> None:

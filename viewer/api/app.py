@@ -7,6 +7,7 @@ from aiohttp import web
 from viewer.api import guard, openapi, sockets
 from viewer.api.problems import as_problems
 from viewer.api.resources import (
+    administration,
     annotations,
     dicomweb,
     dicomweb_pictures,
@@ -60,6 +61,7 @@ _RESOURCES = (
     peers,
     jobs,
     housekeeping,
+    administration,
     dicomweb,
     dicomweb_pictures,
     dicomweb_volumes,
@@ -72,10 +74,16 @@ def _document() -> openapi.Json:
     return openapi.document(ROUTES)
 
 
-def build_app(services: Services) -> web.Application:
-    app = web.Application(middlewares=[as_problems, guard.check_source], client_max_size=MAX_JSON_BYTES)
+def build_app(services: Services, *, whole: bool = True) -> web.Application:
+    """Unless it is `whole`, it has only health and metrics, for a replica without the HTTP role."""
+    app = web.Application(
+        middlewares=[services.metrics.measure, as_problems, guard.note_refusals, guard.check_source],
+        client_max_size=MAX_JSON_BYTES,
+    )
     app[SERVICES] = services
     app.on_response_prepare.append(guard.add_headers)
     sockets.close_with(app)
-    app.add_routes(web.route(route.method, route.path, route.serve) for route in ROUTES)
+    app.add_routes(
+        web.route(route.method, route.path, route.serve) for route in (ROUTES if whole else health.routes)
+    )
     return app

@@ -1,15 +1,16 @@
-"""Who may call: the Host and Origin checks, tokens and roles, and the headers that keep pages safe."""
+"""The Host and Origin checks, the record of refusals, and the headers that keep pages safe."""
 
 import ipaddress
 import socket
-from http import HTTPStatus
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from yarl import URL
 
 from dicom_node.settings import is_loopback
-from viewer.api.problems import RefusalError
+from storage.errors import ForbiddenError, TooFastError
+from viewer.api.accounts.roles import NotSignedInError
+from viewer.api.auditing import record_refusal
 from viewer.api.services import SERVICES
 from viewer.api.settings import HttpSettings
 
@@ -25,19 +26,26 @@ _HEADERS = {
 
 
 @web.middleware
+async def note_refusals(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (NotSignedInError, ForbiddenError, TooFastError) as error:
+        await record_refusal(request, error.code if isinstance(error, TooFastError) else str(error))
+        raise
+
+
+@web.middleware
 async def check_source(request: web.Request, handler: Handler) -> web.StreamResponse:
     """A page on another site can reach a loopback port, directly or by rebinding its own name to it."""
     settings, host = request.app[SERVICES].http, request.headers.get("Host", "")
     if not _is_our_host(settings, host):
-        raise RefusalError(
-            HTTPStatus.FORBIDDEN,
+        raise ForbiddenError(
             f"this node does not answer to the Host {host!r}; add it to http.allowed_hosts",
         )
     origin = request.headers.get("Origin")
     ours = origin is None or origin.lower() in (f"http://{host.lower()}", f"https://{host.lower()}")
     if not ours and not _is_listed(settings, origin):
-        raise RefusalError(
-            HTTPStatus.FORBIDDEN,
+        raise ForbiddenError(
             f"pages from the Origin {origin!r} may not call; add it to http.allowed_origins",
         )
     if request.method == "OPTIONS" and not ours:
@@ -54,6 +62,8 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
     response.headers.setdefault("Cache-Control", "no-store")
+    if request.secure:
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"
     response.headers["Server"] = "Voxport"
     if _is_listed(request.app[SERVICES].http, origin := request.headers.get("Origin")):
         response.headers.update({"Access-Control-Allow-Origin": origin or "", "Vary": "Origin"})

@@ -12,6 +12,7 @@ from dicom_node.dicomweb.media import NotAcceptableError
 from dicom_node.errors import PeerError
 from storage import errors
 from storage.validation import explain
+from viewer.api.accounts.roles import NotSignedInError
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class RefusalError(errors.VoxportError):
 # The first match decides.
 _STATUSES: tuple[tuple[type[Exception], int], ...] = (
     (errors.NotFoundError, 404),
+    (NotSignedInError, 401),
     (errors.ForbiddenError, 403),
     (errors.TooFastError, 429),
     (errors.ConflictError, 409),

@@ -12,16 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from http import HTTPStatus
-from typing import Any, Generic, TypeVar, get_type_hints
+from typing import Any, Generic, Literal, TypeVar, get_type_hints
 
 from aiohttp import web
 from pydantic import BaseModel, Field
 
+from storage.index.audit import Action
 from viewer.annotations.model import Data
 from viewer.api.access import Caller, confine, identify
+from viewer.api.accounts.roles import Role
+from viewer.api.auditing import READING, detail_of, record, subjects_of
 from viewer.api.problems import RefusalError
 from viewer.api.services import SERVICES
-from viewer.api.tokens import Role
 
 API = "/api/v1"
 MAX_JSON_BYTES = 2 << 20
@@ -60,6 +62,14 @@ class Route:
     consumes: Sequence[str] = ()
     members: bool = False
     """Whether a room's members may call it too, about that room's study."""
+    audit: Action | Literal["", "by method"] = "by method"
+    """In the audit trail: by default `view` for a GET and `change` otherwise. Empty if it records itself."""
+
+    @cached_property
+    def action(self) -> Action | None:
+        if self.audit == "by method":
+            return None if not (self.role or self.members) else "view" if self.method == "GET" else "change"
+        return self.audit or None
 
     @cached_property
     def hints(self) -> dict[str, Any]:
@@ -86,7 +96,12 @@ class Route:
         if caller.seat:
             await asyncio.to_thread(confine, services, caller.seat, self.path, given)
         call = partial(self.handler, **{name: value for name, value in given.items() if name in self.hints})
+        # A reading is recorded first, so that nothing is shown unrecorded; a change, if it is made.
+        if self.action in READING:
+            await self._record(request, given)
         answer = await (call() if inspect.iscoroutinefunction(self.handler) else asyncio.to_thread(call))
+        if self.action not in READING:
+            await self._record(request, given)
         if isinstance(answer, web.StreamResponse):
             return answer
         if answer is None:
@@ -96,6 +111,11 @@ class Route:
                 caller.seat.room.veil.json(answer.model_dump(mode="json")), status=self.status
             )
         return web.json_response(text=answer.model_dump_json(), status=self.status)
+
+    async def _record(self, request: web.Request, given: dict[str, Any]) -> None:
+        if action := self.action:
+            detail = detail_of(request, action, self.path, given.get("body"))
+            await record(request, action, subjects_of(self.path, given), detail)
 
 
 class Routes:

@@ -7,14 +7,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from aiohttp import web
+from cachetools import TTLCache
 
 from dicom_node.node import Node
 from dicom_node.transfers.queue import Jobs
 from storage.errors import UnavailableError
+from storage.index.database import Index
 from viewer.annotations.store import Annotations
-from viewer.api.settings import HttpSettings
+from viewer.api.accounts.sessions import Sessions
+from viewer.api.accounts.tokens import Tokens
+from viewer.api.accounts.users import Users
+from viewer.api.metrics import Metrics, Tallies
+from viewer.api.settings import HttpSettings, OidcSettings
 from viewer.api.sharing import SharedFrames
-from viewer.api.tokens import Tokens
 from viewer.render.renderer import Renderer
 from viewer.render.settings import RenderSettings
 from viewer.results.exports.written import Written
@@ -29,6 +34,7 @@ from viewer.volume.catalog import Volumes
 from viewer.volume.values import Values
 
 if TYPE_CHECKING:
+    from viewer.api.accounts.sso import SingleSignOn
     from viewer.results.saving import Results
 
 T = TypeVar("T")
@@ -58,10 +64,19 @@ class Lane:
 
 class Services:
     def __init__(
-        self, node: Node, http: HttpSettings, render: RenderSettings, check_dicom: Callable[[], None]
+        self,
+        node: Node,
+        http: HttpSettings,
+        render: RenderSettings,
+        check_dicom: Callable[[], Tallies] = dict,
+        oidc: OidcSettings | None = None,
     ) -> None:
         self.node, self.archive, self.http, self.check_dicom = node, node.archive, http, check_dicom
         self.jobs, self.tokens = Jobs(self.archive.index), Tokens(self.archive.index)
+        self.users, self.sso = Users(self.archive.index), _single_sign_on(self.archive.index, oidc)
+        self.sessions = Sessions(self.archive.index, self.users, self.tokens, http.session_hours)
+        self.metrics, self.logins, self.renders = Metrics(self.archive, check_dicom), Lane("sign-in", 4), True
+        self.audited: TTLCache[object, bool] = TTLCache(10_000, 60)
         self.volumes, self.values = Volumes(self.archive), Values(self.archive)
         self.renderer = Renderer(self.volumes, render)
         self.structures = Structures(self.volumes, self.renderer.voxels)
@@ -99,12 +114,20 @@ class Services:
         return Written(study, findings, self.volumes, self.resolver, self.renderer)
 
     def close(self) -> None:
-        for lane in (self.flat, self.deep, self.network, self.uploads, self.editing, self.talk):
+        for lane in (self.flat, self.deep, self.network, self.uploads, self.editing, self.talk, self.logins):
             lane.close()
         self.rooms.close()
         self.runs.close()
         self.structures.close()
         self.renderer.close()
+
+
+def _single_sign_on(index: Index, settings: OidcSettings | None) -> "SingleSignOn | None":
+    if not (settings and settings.issuer):
+        return None
+    from viewer.api.accounts.sso import SingleSignOn  # Authlib is slow to import.
+
+    return SingleSignOn(index, settings)
 
 
 SERVICES = web.AppKey("services", Services)

@@ -1,12 +1,16 @@
 """From settings to a node."""
 
+import ssl
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import TYPE_CHECKING
 
+from dicom_node.listening import reachable
 from dicom_node.node import Node
 from dicom_node.transfers.routing import Router
 from storage.archive import Archive
+from storage.errors import NotFoundError
 from viewer.cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -16,9 +20,33 @@ if TYPE_CHECKING:
 @contextmanager
 def open_node(settings: Settings) -> Iterator[Node]:
     with closing(
-        Archive(settings.data, settings.storage, [Router(settings.routes, settings.peers)])
+        Archive(settings.data, settings.storage, [Router(settings.routes, settings.peers)], settings.places)
     ) as archive:
-        yield Node(archive, settings.dicom, settings.peers, settings.jobs, settings.retention)
+        yield Node(archive, settings.dicom, settings.peers, settings.jobs, settings.retention, settings.audit)
+
+
+def existing_node(settings: Settings) -> AbstractContextManager[Node]:
+    """For a command that would otherwise make an empty archive, and report that all is well."""
+    if not (settings.index.url or settings.data.is_dir()):
+        raise NotFoundError(
+            f"there is no archive at {settings.data.absolute()}; name it with --config or --data"
+        )
+    return open_node(settings)
+
+
+def is_running(settings: Settings) -> bool:
+    """Whether a Voxport answers on the HTTP port. Only its name is read, so any certificate will do."""
+    place, context = (reachable(settings.http.host), settings.http.port), ssl.create_default_context()
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    http = (
+        HTTPSConnection(*place, timeout=2, context=context)
+        if settings.http.tls_certificate
+        else HTTPConnection(*place, timeout=2)
+    )
+    with suppress(OSError, HTTPException), closing(http):
+        http.request("GET", "/healthz")
+        return http.getresponse().getheader("Server") == "Voxport"
+    return False
 
 
 @contextmanager
@@ -27,6 +55,6 @@ def offline_services(settings: Settings) -> Iterator["Services"]:
 
     with (
         open_node(settings) as node,
-        closing(Services(node, settings.http, settings.render, lambda: None)) as services,
+        closing(Services(node, settings.http, settings.render)) as services,
     ):
         yield services

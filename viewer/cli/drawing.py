@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from storage.archive.trail import local_user
 from storage.errors import InvalidInputError
 from storage.validation import explain
 from viewer.annotations.store import Annotations
@@ -43,6 +44,9 @@ def draw(
         values = Values(volumes.archive)
         resolver = Resolver(volumes, values, Structures(volumes, renderer.voxels))
         resolved, first = resolver.resolve(scene), scene.layers[0]
+        volumes.archive.trail.note(
+            "export", local_user(), (one.series.study_uid for one in resolved.volumes), "render"
+        )
         marks = Annotations(volumes, values).shown_in(resolved.volumes)
         warnings = [text for one in resolved.volumes for text in one.warnings]
         if film:

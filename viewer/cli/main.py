@@ -8,18 +8,21 @@ import typer
 
 from storage.errors import VoxportError
 from viewer.cli.commands import (
+    audit,
     conflicts,
     demo,
     doctor,
     files,
     housekeeping,
     jobs,
+    moving,
     peers,
     pictures,
     report,
     serve,
     structures,
     tokens,
+    users,
 )
 from viewer.cli.logs import configure_logging
 from viewer.cli.terminal import say
@@ -28,9 +31,21 @@ from viewer.cli.terminal import say
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for commands in (serve, demo, pictures, structures, report, files, peers, housekeeping, doctor):
+for commands in (
+    serve,
+    demo,
+    pictures,
+    structures,
+    report,
+    files,
+    peers,
+    housekeeping,
+    moving,
+    audit,
+    doctor,
+):
     app.add_typer(commands.app)
-for name, group in (("jobs", jobs), ("conflicts", conflicts), ("token", tokens)):
+for name, group in (("jobs", jobs), ("conflicts", conflicts), ("user", users), ("token", tokens)):
     app.add_typer(group.app, name=name)
 
 

@@ -11,23 +11,28 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from dicom_node.settings import DicomSettings, JobSettings, Peer, Route
+from dicom_node.settings import AuditSettings, DicomSettings, JobSettings, Peer, Route
+from storage.archive.places import Places
 from storage.errors import SettingsError
-from storage.settings import RetentionSettings, Section, StorageSettings
+from storage.settings import IndexSettings, RetentionSettings, S3Settings, Section, StorageSettings
 from storage.validation import Place, explain
-from viewer.api.settings import HttpSettings
+from viewer.api.settings import HttpSettings, OidcSettings
 from viewer.render.settings import RenderSettings
 
 log = logging.getLogger(__name__)
 
 _PREFIX = "VOXPORT_"
 _NOT_SETTINGS = ("VOXPORT_CONFIG", "VOXPORT_SAMPLES")
+_FILES = ("tls_certificate", "tls_key", "tls_ca")
 _MAX_BYTES = 1 << 20
 
 
 class Settings(Section):
     data: Path = Path("data")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["text", "json"] = "text"
+    roles: tuple[Literal["dicom", "http", "jobs"], ...] = Field(("dicom", "http", "jobs"), min_length=1)
+    shutdown_seconds: float = Field(25, ge=0, le=86_400)
     dicom: DicomSettings = DicomSettings()
     http: HttpSettings = HttpSettings()
     peers: dict[Annotated[str, Field(pattern=r"^\w[\w .-]{0,63}$")], Peer] = Field(default_factory=dict)
@@ -36,6 +41,18 @@ class Settings(Section):
     jobs: JobSettings = JobSettings()
     storage: StorageSettings = StorageSettings()
     render: RenderSettings = RenderSettings()
+    index: IndexSettings = IndexSettings()
+    s3: S3Settings = S3Settings()
+    oidc: OidcSettings = OidcSettings()
+    audit: AuditSettings = AuditSettings()
+
+    @property
+    def places(self) -> Places:
+        return Places(self.index, self.s3)
+
+    @property
+    def place_of_files(self) -> str:
+        return f"the bucket {self.s3.bucket}" if self.s3.bucket else str(self.data.absolute())
 
     @model_validator(mode="after")
     def _routes_lead_to_peers(self) -> Self:
@@ -53,11 +70,17 @@ def load_settings(
     in_file = "data" in values
     if file and isinstance(data := values.get("data", "data"), str):
         values["data"] = file.absolute().parent / Path(data).expanduser()
+    if file:
+        _anchor_files(values, file.absolute().parent)
     origins = {"": str(file) if file else "the settings"}
     for variable, text in sorted(environment.items()):
         if variable.startswith(_PREFIX) and variable not in _NOT_SETTINGS:
             if place := _place_of(variable, values):
-                _put(values, place, text.split(",") if _is_list(place) else text)
+                _put(
+                    values,
+                    place,
+                    [one.strip() for one in text.split(",") if one.strip()] if _is_list(place) else text,
+                )
                 origins[".".join(place)] = variable
             else:
                 log.warning("%s is not a setting, and is ignored", variable)
@@ -76,6 +99,12 @@ def load_settings(
     if not in_file and "data" not in origins:
         settings.model_fields_set.discard("data")
     return settings
+
+
+def _anchor_files(values: dict[str, Any], folder: Path) -> None:
+    for section in (one for one in values.values() if isinstance(one, dict)):
+        for key in (key for key in _FILES if isinstance(section.get(key), str)):
+            section[key] = folder / Path(section[key]).expanduser()
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -115,7 +144,12 @@ def _place_of(variable: str, values: dict[str, Any]) -> tuple[str, ...] | None:
         return (name,)
     if section == "peers":
         field = next(
-            (field for field in Peer.model_fields if key.endswith(f"_{field}")), key.rpartition("_")[2]
+            (
+                field
+                for field in sorted(Peer.model_fields, key=len, reverse=True)
+                if key.endswith(f"_{field}")
+            ),
+            key.rpartition("_")[2],
         )
         peer = key.removesuffix(f"_{field}")
         known = values["peers"] if isinstance(values.get("peers"), dict) else ()

@@ -34,7 +34,7 @@ def settings_from(config: Path | None, data: Path | None = None, **flags: object
     settings = load_settings(
         config, {"data": data} | {name.replace("_", ".", 1): v for name, v in flags.items()}
     )
-    configure_logging(settings.log_level)
+    configure_logging(settings.log_level, settings.log_format)
     return settings
 
 

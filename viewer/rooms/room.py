@@ -38,7 +38,7 @@ Listener = Callable[[Note, State], None]
 
 
 class Room:
-    def __init__(self, index: Index, record: Record, veil: Veil) -> None:
+    def __init__(self, index: Index, record: Record, veil: Veil, on_event: Callable[[], None]) -> None:
         if record.body["format"] > ROOM_FORMAT:
             raise NewerFormatError(f"room {record.id} was saved by a newer Voxport; upgrade this one")
         self.id, self.study, self.veil, self._index = record.id, record.study_uid, veil, index
@@ -49,7 +49,7 @@ class Room:
         self.allowances: dict[str, tuple[float, float]] = {}
         """For each member, how many more messages they may send, and as of when."""
         self._causes: dict[str, int] = record.body["causes"]
-        self._lock = threading.RLock()
+        self._lock, self._on_event = threading.RLock(), on_event
 
     def key(self, purpose: str) -> str:
         """A secret for a link or a member. Any replica can work it out, and nobody else."""
@@ -94,6 +94,7 @@ class Room:
                     seq=self.state.seq + 1, at=time.time(), kind=kind, by=by, cause=cause, changes=changes
                 )
                 self._store(index, event, text := event.model_dump_json())
+            self._on_event()
             self._apply(event, text)
             return event.seq
 

@@ -5,6 +5,7 @@ import secrets
 import threading
 import time
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -18,6 +19,7 @@ from storage.errors import (
     VoxportError,
 )
 from storage.index.records import Record
+from storage.index.signals import Signals
 from viewer.annotations.model import Annotation
 from viewer.annotations.store import Annotations
 from viewer.rooms import commands, presence, rules
@@ -72,12 +74,14 @@ class Rooms:
         self._open: dict[str, Room] = {}
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="rooms", daemon=True)
+        self._signals = Signals(self._index.backend, self._hear)
         self.marks_at = lru_cache(16)(self._marks_at)
 
     def close(self) -> None:
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
+        self._signals.close()
 
     def create(
         self, study: str, title: str, minutes: float, view: View | None, *, hide_identity: bool
@@ -101,6 +105,7 @@ class Rooms:
             room = self._open.get(room_id) if known or record else None
             if room and not self._thread.ident:
                 self._thread.start()
+                self._signals.start()
         if room is None:
             raise NotFoundError("there is no such room; its link may be cut short, or its study deleted")
         room.used_at = time.monotonic()
@@ -163,6 +168,7 @@ class Rooms:
 
     def pass_on(self, room: Room, text: str) -> None:
         room.pass_on(text)
+        self._signals.send(f"{room.id} {text}")
 
     def act(self, seat: Seat, command: commands.Command) -> int:
         room, measured = seat.room, None
@@ -220,7 +226,17 @@ class Rooms:
         return state
 
     def _room(self, record: Record) -> Room:
-        return Room(self._index, record, Veil(self._volumes.archive.study(record.study_uid), record.id))
+        veil = Veil(self._volumes.archive.study(record.study_uid), record.id)
+        return Room(self._index, record, veil, lambda: self._signals.send(record.id))
+
+    def _hear(self, signal: str) -> None:
+        """From another replica: a room's id, alone if it has a new event. Polling makes up for a lost one."""
+        room_id, _, passing = signal.partition(" ")
+        if (room := self._open.get(room_id)) and passing:
+            room.pass_on(passing)
+        elif room:
+            with suppress(VoxportError):
+                room.catch_up()
 
     def _keep_up(self) -> None:
         swept = 0.0

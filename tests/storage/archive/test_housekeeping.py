@@ -55,13 +55,13 @@ def test_a_pattern_deletes_nothing(archive, pattern):
 
 
 def test_a_delete_that_is_cut_short_after_its_commit_is_finished_at_the_next_start(
-    archive, tmp_path, monkeypatch
+    archive, reopen, tmp_path, monkeypatch
 ):
     store(archive, image(StudyInstanceUID="2.25.1"))
     monkeypatch.setattr(archive, "unlink_discarded", lambda: None)
     delete(archive, "2.25.1")
     assert (archive.instances({}), len(files_in(tmp_path))) == ([], 1)
-    Archive(tmp_path / "data").close()
+    reopen().close()
     assert files_in(tmp_path) == []
 
 
@@ -148,17 +148,17 @@ def test_check_finds_changed_missing_and_stray_files(archive, tmp_path):
     }
 
 
-def test_a_lost_index_is_rebuilt_as_it_was(tmp_path):
+def test_a_lost_index_is_rebuilt_as_it_was(tmp_path, new_places):
     def state(archive):
         held = [(conflict.instance, conflict.reason) for conflict in list_conflicts(archive)]
         return archive.find(Query(Level.IMAGE)), archive.instances({}), held
 
     datasets = series(5, PatientName="ФАНТОМ")
-    with closing(Archive(tmp_path / "data")) as archive:
+    with closing(Archive(tmp_path / "data", places=new_places())) as archive:
         store(archive, *datasets, image(SOPInstanceUID=datasets[0].SOPInstanceUID))
         before = state(archive)
-    (tmp_path / "data/index.sqlite").unlink()
-    with closing(Archive(tmp_path / "data")) as archive:
+    (tmp_path / "data/index.sqlite").unlink(missing_ok=True)
+    with closing(Archive(tmp_path / "data", places=new_places())) as archive:
         assert len(checked(archive).faults) == 6
         assert (checked(archive, rebuild=True).indexed, checked(archive).faults) == (6, [])
         assert state(archive) == before

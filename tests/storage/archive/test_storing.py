@@ -1,6 +1,5 @@
 import io
 import os
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from pydicom import uid
 
-from storage.archive import Archive, Outcome
+from storage.archive import Outcome
 from storage.dicom.attributes import Level
 from storage.errors import NewerFormatError, StorageFullError, TooLargeError, UnreadableDicomError
 from storage.index.query import Query
@@ -44,8 +43,11 @@ def test_the_file_and_its_folder_are_synced_before_the_row_is_committed(archive,
     store(archive, image())
     (path,) = files_in(tmp_path)
     assert {one.stat().st_ino for one in (path, *path.parents[:3])} <= set(before_commit)
-    with archive.index.read() as index:
-        assert index.connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2  # FULL
+    with archive.index.write() as index:
+        asked = (
+            "PRAGMA synchronous" if index.connection.dialect.name == "sqlite" else "SHOW synchronous_commit"
+        )
+        assert index.connection.exec_driver_sql(asked).scalar() in (2, "on")  # 2 is FULL.
 
 
 def test_the_same_instance_from_many_senders_at_once_is_kept_once(archive, tmp_path):
@@ -139,8 +141,8 @@ def test_sending_an_instance_again_repairs_a_damaged_file(archive, tmp_path):
     ],
     ids=["broken", "floor", "large"],
 )
-def test_a_refused_instance_leaves_nothing_behind(tmp_path, settings, data, error):
-    with closing(Archive(tmp_path / "data", StorageSettings(**settings))) as archive:
+def test_a_refused_instance_leaves_nothing_behind(reopen, tmp_path, settings, data, error):
+    with closing(reopen(StorageSettings(**settings))) as archive:
         with pytest.raises(error):
             store(archive, data)
         assert archive.instances({}) == files_in(tmp_path) == []
@@ -155,15 +157,15 @@ def test_a_batch_is_filed_whole_or_not_at_all(archive, tmp_path):
     assert archive.instances({}) == files_in(tmp_path) == []
 
 
-def test_opening_clears_what_a_dead_writer_left_but_not_a_live_one(archive, tmp_path):
-    dying = Archive(tmp_path / "data")
+def test_opening_clears_what_a_dead_writer_left_but_not_a_live_one(archive, reopen, tmp_path):
+    dying = reopen()
     unfinished, unindexed, live = dying.receive(), dying.receive(), archive.receive()
     for incoming in (unfinished, unindexed, live):
         incoming.write(encoded(image()))
     unindexed.staged.publish()
     live.staged.publish()
     dying.close()
-    Archive(tmp_path / "data").close()
+    reopen().close()
     assert [path.name for path in files_in(tmp_path)] == [Path(live.staged.key).name]
     live.close()
 
@@ -173,17 +175,17 @@ def test_the_migrations_build_the_tables_that_the_code_uses(archive):
         assert compare_metadata(MigrationContext.configure(index.connection), metadata) == []
 
 
-def test_a_newer_index_is_refused(archive, tmp_path):
-    with closing(sqlite3.connect(tmp_path / "data/index.sqlite")) as database, database:
-        database.execute("UPDATE alembic_version SET version_num = '99'")
+def test_a_newer_index_is_refused(archive, reopen):
+    with archive.index.write() as index:
+        index.connection.exec_driver_sql("UPDATE alembic_version SET version_num = '99'")
     with pytest.raises(NewerFormatError, match="index version 99"):
-        Archive(tmp_path / "data")
+        reopen()
 
 
-def test_a_newer_file_layout_is_refused(archive, tmp_path):
+def test_a_newer_file_layout_is_refused(archive, reopen, tmp_path):
     (tmp_path / "data/layout-version").write_text("99\n")
     with pytest.raises(NewerFormatError, match="layout version 99"):
-        Archive(tmp_path / "data")
+        reopen()
 
 
 def test_an_object_that_belongs_to_no_study_is_stored(archive):

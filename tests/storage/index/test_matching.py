@@ -23,8 +23,8 @@ STUDIES = {
 
 
 @pytest.fixture(scope="module")
-def filled(tmp_path_factory):
-    with closing(Archive(tmp_path_factory.mktemp("matching"))) as archive:
+def filled(tmp_path_factory, new_places):
+    with closing(Archive(tmp_path_factory.mktemp("matching"), places=new_places())) as archive:
         for number, (accession, (name, date, time, text)) in enumerate(STUDIES.items()):
             study = {"StudyInstanceUID": f"2.25.{number}", "AccessionNumber": accession, "PatientName": name}
             study |= {"StudyDate": date, "StudyTime": time, "StudyDescription": text}

@@ -1,24 +1,27 @@
 import re
 
 import pytest
-import requests
 
 from storage.errors import SettingsError
 from tests.support.nodes import serving
-from viewer.api.app import ROUTES
-from viewer.api.tokens import Role, Tokens
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.tokens import Tokens
+from viewer.api.app import ROUTES, build_app
 
 OPEN = {
-    "/",
-    "/healthz",
-    "/readyz",
-    "/studies/{uid}",
-    "/rooms/{room}",
-    "/api/v1/rooms/{room}/members",
-    "/static/{name:.+}",
-    "/api/v1/openapi.json",
-    "/api/v1/session",
+    *(
+        ("GET", path)
+        for path in ("/", "/healthz", "/readyz", "/studies/{uid}", "/rooms/{room}", "/static/{name}")
+    ),
+    *(("GET", f"/api/v1/{path}") for path in ("openapi.json", "session/sso", "session/sso/callback")),
+    *((method, "/api/v1/session") for method in ("GET", "POST", "DELETE")),
+    ("POST", "/api/v1/rooms/{room}/members"),
 }
+FOR_READERS = (
+    *("movie", "render", "pick", "session/password", "rooms/{room}/commands"),
+    *(f"peers/{{name}}/{verb}" for verb in ("echo", "query", "retrieve")),
+)
+"""All that a reader may do besides GET."""
 
 
 @pytest.mark.parametrize(
@@ -49,21 +52,39 @@ def test_listed_hosts_and_origins_are_let_in(tmp_path):
             assert response.ok and response.headers["Access-Control-Allow-Origin"] == "https://viewer.example"
 
 
-def test_once_a_token_exists_every_route_with_data_needs_one(tmp_path):
+def test_every_route_of_the_router_denies_by_default_and_holds_to_its_role(tmp_path):
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "a" * 22 + "=="
     with serving(tmp_path) as api:
         assert api.request("GET", "/studies").ok
         tokens = Tokens(api.archive.index)
-        reader, admin = tokens.create("viewer", Role.READER), tokens.create("owner", Role.ADMIN)
-        for route in (route for route in ROUTES if route.path not in OPEN):
-            assert (
-                requests.request(route.method, api.url + re.sub("{.*?}", "1", route.path)).status_code == 401
-            )
-        as_reader = {"Authorization": f"Bearer {reader}"}
-        assert api.request("GET", "/studies", headers=as_reader).ok
-        assert api.problem("POST", "/studies/1/results", headers=as_reader)[0] == 403
-        tokens.revoke("viewer")
-        assert api.problem("GET", "/studies", headers=as_reader)[0] == 401
-    assert not any(admin.encode() in path.read_bytes() for path in tmp_path.glob("index*"))
+        secrets = {role: tokens.create(role, role) for role in Role}
+        served = {
+            (one.method, one.resource.canonical) for one in build_app(api.running.services).router.routes()
+        }
+        roles = {(route.method, re.sub(":.*?}", "}", route.path)): route.role for route in ROUTES}
+        assert {("GET" if method == "HEAD" else method, path) for method, path in served} == set(roles)
+
+        def status(method, path, **headers):
+            return api.session.request(
+                method, api.url + re.sub("{.*?}", "1", path), headers=headers
+            ).status_code
+
+        for method, path in served:
+            needed = roles["GET" if method == "HEAD" else method, path]
+            if (method.replace("HEAD", "GET"), path) in OPEN:
+                continue
+            for headers in ({}, upgrade, {"Authorization": "Bearer vxp_1"}, {"Cookie": "voxport_session=1"}):
+                assert status(method, path, **headers) == 401, (method, path)
+            assert status(method, path, **{"Voxport-Member": "1.1.1"}) in (401, 404)
+            for role in (role for role in Role if not role.covers(needed)):
+                assert status(method, path, Authorization=f"Bearer {secrets[role]}") == 403, (method, path)
+        assert {
+            path for (method, path), role in roles.items() if method != "GET" and role == Role.READER
+        } == {f"/api/v1/{path}" for path in FOR_READERS}
+        tokens.revoke("reader")
+        assert status("GET", "/api/v1/studies", Authorization=f"Bearer {secrets[Role.READER]}") == 401
+    assert not any(secrets[Role.ADMIN].encode() in path.read_bytes() for path in tmp_path.glob("index*"))
 
 
 def test_beyond_loopback_http_needs_a_token_to_start_and_ever_after(tmp_path, archive):

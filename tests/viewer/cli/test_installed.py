@@ -42,7 +42,9 @@ def test_the_demo_works_from_a_wheel(tmp_path):
     ) as demo:
         pacs = Api(demo.process.stdout.readline().split()[-1].rstrip("/"))
         current, prior = demo.api.call("GET", "/studies")["items"]
-        (volume,) = demo.api.call("GET", f"/studies/{current['uid']}/volumes")["items"]
+        volumes = demo.api.call("GET", f"/studies/{current['uid']}/volumes")["items"]
+        (volume,) = (one for one in volumes if one["modality"] == "CT")
+        assert len(demo.api.structures(volume)) > 3
         scene = {"layers": [{"volume": volume["id"], "mode": "isosurface", "level": 300}]}
         assert 0.15 < demo.api.picture(scene).any(axis=2).mean() < 0.6
         assert requests.get(f"{demo.api.url}/static/reading/page.js").ok

@@ -90,6 +90,7 @@ def test_doctor_reports_each_part_and_fails_for_an_unreachable_peer(tmp_path):
         "rendering": True,
         "dicom port": True,
         "http port": True,
+        "access": True,
         "peer pacs": False,
     }
     assert done.returncode == 1

@@ -14,8 +14,9 @@ from tests.support.reports import content, pixelmed_errors
 from tests.support.rooms import Member, new_key
 from tests.support.structures import block_scan, seg, within
 from tests.support.waiting import free_port, until
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.tokens import Tokens
 from viewer.api.app import ROUTES
-from viewer.api.tokens import Role, Tokens
 
 WHO = {
     "PatientName": "PHANTOMOVA^ZDENKA",

@@ -4,9 +4,9 @@ from aiohttp import web
 from pydantic import Field, model_validator
 
 from viewer.annotations.model import Annotation, Data, Mark
+from viewer.api.accounts.roles import Role
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 
 routes = Routes()
 

@@ -13,12 +13,13 @@ from dicom_node.dicomweb.stow import store_parts
 from storage.dicom.attributes import Level
 from storage.errors import InvalidInputError
 from storage.index.catalog import Instance
+from viewer.api.accounts.roles import Role
+from viewer.api.auditing import TOUCHED
 from viewer.api.negotiation import accepted, preferred
 from viewer.api.problems import RefusalError
 from viewer.api.routing import Routes
 from viewer.api.services import SERVICES, Services
 from viewer.api.streaming import body_chunks, send_stream
-from viewer.api.tokens import Role
 
 PREFIX = "/dicomweb"
 STUDY = "/studies/{study}"
@@ -32,12 +33,12 @@ _LEVELS = {"studies": Level.STUDY, "series": Level.SERIES, "instances": Level.IM
 _PATH_KEYS = {"study": "StudyInstanceUID", "series": "SeriesInstanceUID"}
 
 
-@routes.add("GET /studies", Role.READER, produces=_JSON)
-@routes.add("GET /series", Role.READER, produces=_JSON)
-@routes.add("GET /instances", Role.READER, produces=_JSON)
-@routes.add(f"GET {STUDY}/series", Role.READER, produces=_JSON)
-@routes.add(f"GET {STUDY}/instances", Role.READER, produces=_JSON)
-@routes.add(f"GET {SERIES}/instances", Role.READER, produces=_JSON)
+@routes.add("GET /studies", Role.READER, audit="query", produces=_JSON)
+@routes.add("GET /series", Role.READER, audit="query", produces=_JSON)
+@routes.add("GET /instances", Role.READER, audit="query", produces=_JSON)
+@routes.add(f"GET {STUDY}/series", Role.READER, audit="query", produces=_JSON)
+@routes.add(f"GET {STUDY}/instances", Role.READER, audit="query", produces=_JSON)
+@routes.add(f"GET {SERIES}/instances", Role.READER, audit="query", produces=_JSON)
 def search(services: Services, request: web.Request) -> web.Response:
     """QIDO-RS: searches by DICOM keyword or tag."""
     media_type, level = preferred(request, _JSON), _LEVELS[request.path.rpartition("/")[2]]
@@ -51,8 +52,8 @@ def search(services: Services, request: web.Request) -> web.Response:
     return web.Response(body=json.dumps(answer.matches).encode(), content_type=media_type, headers=headers)
 
 
-@routes.add("POST /studies", Role.REPORTER, produces=_JSON, consumes=_MULTIPART)
-@routes.add(f"POST {STUDY}", Role.REPORTER, produces=_JSON, consumes=_MULTIPART)
+@routes.add("POST /studies", Role.REPORTER, audit="store", produces=_JSON, consumes=_MULTIPART)
+@routes.add(f"POST {STUDY}", Role.REPORTER, audit="store", produces=_JSON, consumes=_MULTIPART)
 async def store(services: Services, request: web.Request) -> web.Response:
     """STOW-RS: 200 if every instance was stored, 202 if some were, and 409 if none."""
     content_type = request.headers.get("Content-Type", "")
@@ -62,14 +63,15 @@ async def store(services: Services, request: web.Request) -> web.Response:
     media_type, reader = preferred(request, _JSON), Reader(content_type, body_chunks(request))
     study, root = request.match_info.get("study"), _root(request)
     receipt = await services.uploads.run(lambda: store_parts(services.archive, reader, study, root))
+    request[TOUCHED] = list(receipt.studies)
     return web.Response(
         body=json.dumps(receipt.model()).encode(), status=receipt.http_status, content_type=media_type
     )
 
 
-@routes.add(f"GET {STUDY}", Role.READER, produces=_MULTIPART)
-@routes.add(f"GET {SERIES}", Role.READER, produces=_MULTIPART)
-@routes.add(f"GET {INSTANCE}", Role.READER, produces=_MULTIPART)
+@routes.add(f"GET {STUDY}", Role.READER, audit="retrieve", produces=_MULTIPART)
+@routes.add(f"GET {SERIES}", Role.READER, audit="retrieve", produces=_MULTIPART)
+@routes.add(f"GET {INSTANCE}", Role.READER, audit="retrieve", produces=_MULTIPART)
 async def retrieve(services: Services, request: web.Request) -> web.StreamResponse:
     """WADO-RS: instances, as stored with `transfer-syntax=*` and otherwise uncompressed."""
     instances = await addressed(services, request)
@@ -123,4 +125,4 @@ def _root(request: web.Request) -> str:
     )
     if (host.endswith("]") or ":" not in host) and not forwarded and name not in settings.allowed_hosts:
         host = f"{host}:{settings.port}"  # Some clients leave the port out, though no proxy is in between.
-    return f"{'https' if forwarded == 'https' else 'http'}://{host}{PREFIX}"
+    return f"{'https' if forwarded == 'https' or request.secure else 'http'}://{host}{PREFIX}"

@@ -9,13 +9,13 @@ from dicom_node.dicomweb.media import MediaType, NotAcceptableError
 from dicom_node.dicomweb.multipart import Multipart, Part
 from storage.errors import NotFoundError
 from storage.index.catalog import Instance
+from viewer.api.accounts.roles import Role
 from viewer.api.negotiation import accepted, preferred
 from viewer.api.rendered import RENDERED_TYPES, RenderedOptions, render_frame
 from viewer.api.resources.dicomweb import INSTANCE, PREFIX, SERIES, STUDY, addressed
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.streaming import send_stream
-from viewer.api.tokens import Role
 from viewer.render.encoding import encode
 from viewer.volume.model import Frame
 

@@ -9,13 +9,13 @@ from dicom_node.dicomweb.multipart import Multipart, Part
 from storage.dicom.json_model import from_attributes
 from storage.errors import InvalidInputError
 from storage.index.catalog import Instance
+from viewer.api.accounts.roles import Role
 from viewer.api.negotiation import preferred
 from viewer.api.rendered import RENDERED_TYPES
 from viewer.api.rendered_volume import VolumeOptions, applied, views_for
 from viewer.api.resources.dicomweb import INSTANCE, PREFIX, SERIES, STUDY, addressed
 from viewer.api.routing import Routes
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.render.encoding import encode
 from viewer.results.exports.video import encode_video
 from viewer.volume.model import Volume

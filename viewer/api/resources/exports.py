@@ -4,11 +4,11 @@ from aiohttp import web
 from pydantic import Field
 
 from viewer.annotations.model import Data
+from viewer.api.accounts.roles import Role
 from viewer.api.negotiation import preferred
 from viewer.api.resources.render import annotations_in
 from viewer.api.routing import Routes
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.results.exports.mesh import MESH_TYPES, encode_mesh
 from viewer.results.exports.table import measurements_csv
 from viewer.results.exports.video import VIDEO_TYPES, encode_video
@@ -24,7 +24,7 @@ class MeshQuery(Data):
     level: Value = Field(description="In rescaled units.")
 
 
-@routes.add("POST /movie", Role.READER, produces=VIDEO_TYPES)
+@routes.add("POST /movie", Role.READER, audit="export", produces=VIDEO_TYPES)
 async def movie(services: Services, request: web.Request, body: Movie) -> web.Response:
     """A rotation, a cine, a sweep through slices or a path through scenes: a GIF, or by `Accept` an MP4."""
     media_type = preferred(request, VIDEO_TYPES)
@@ -37,7 +37,7 @@ async def movie(services: Services, request: web.Request, body: Movie) -> web.Re
     return download(await services.deep.run(work), media_type)
 
 
-@routes.add("GET /volumes/{id}/mesh", Role.READER, produces=MESH_TYPES)
+@routes.add("GET /volumes/{id}/mesh", Role.READER, audit="export", produces=MESH_TYPES)
 async def mesh(services: Services, request: web.Request, id: str, query: MeshQuery) -> web.Response:
     """An isosurface in LPS mm: STL, or by `Accept` binary glTF."""
     media_type, cache = preferred(request, MESH_TYPES), services.renderer.voxels
@@ -47,14 +47,14 @@ async def mesh(services: Services, request: web.Request, id: str, query: MeshQue
     return download(data, media_type)
 
 
-@routes.add("GET /studies/{uid}/measurements", Role.READER, produces=["text/csv"])
+@routes.add("GET /studies/{uid}/measurements", Role.READER, audit="export", produces=["text/csv"])
 def measurements(services: Services, uid: str) -> web.Response:
     """Every annotation's measurements as CSV."""
     services.library.take_in(uid)
     return download(measurements_csv(services.annotations.of_study(uid)), "text/csv")
 
 
-@routes.add("GET /studies/{uid}/report", Role.READER, produces=_REPORT_TYPES)
+@routes.add("GET /studies/{uid}/report", Role.READER, audit="export", produces=_REPORT_TYPES)
 async def report(services: Services, request: web.Request, uid: str) -> web.Response:
     """The written report with its views: one interactive HTML file, or by `Accept` a PDF."""
     media_type = preferred(request, _REPORT_TYPES)

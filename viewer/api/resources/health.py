@@ -1,8 +1,11 @@
-"""Liveness and readiness."""
+"""Liveness, readiness and metrics."""
 
+from aiohttp import web
 from pydantic import BaseModel, Field
 
 from storage.errors import UnavailableError, VoxportError
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.sessions import has_accounts
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 
@@ -14,7 +17,7 @@ class Health(BaseModel):
 
 
 class Readiness(Health):
-    renderer: str = Field(description="The OpenGL implementation in use.")
+    renderer: str = Field(description="The OpenGL implementation. Empty without the HTTP role.")
 
 
 @routes.add("GET /healthz", None)
@@ -25,10 +28,19 @@ async def get_health() -> Health:
 
 @routes.add("GET /readyz", None)
 def get_readiness(services: Services) -> Readiness:
-    """200 once DICOM, the index and rendering all answer; otherwise 503 with the cause."""
+    """200 once DICOM, the index, the files and rendering all answer; otherwise 503 with the cause."""
     try:
         services.check_dicom()
-        services.tokens.find(limit=1)
-        return Readiness(renderer=services.renderer.gl_name())
+        has_accounts(services.archive.index)
+        services.archive.files.identity()
+        return Readiness(renderer=services.renderer.gl_name() if services.renders else "")
     except VoxportError as error:
         raise UnavailableError(str(error)) from error
+
+
+@routes.add("GET /metrics", Role.READER, produces=["text/plain"], audit="")
+def get_metrics(services: Services) -> web.Response:
+    """For Prometheus."""
+    return web.Response(
+        body=services.metrics.text(), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+    )

@@ -11,10 +11,11 @@ from storage.archive.deleting import RetentionReport, apply_retention
 from storage.archive.importing import ImportReport, import_upload
 from storage.archive.settling import ConflictSummary, Keep, find_conflict, list_conflicts, settle
 from viewer.annotations.model import Data
+from viewer.api.accounts.roles import Role
+from viewer.api.auditing import TOUCHED, actor_of
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.streaming import body_chunks, send_stream
-from viewer.api.tokens import Role
 
 routes = Routes()
 
@@ -39,11 +40,13 @@ class RetentionRequest(Data):
     dry_run: bool = False
 
 
-@routes.add("POST /import", Role.REPORTER, consumes=["application/zip", "application/dicom"])
+@routes.add("POST /import", Role.REPORTER, audit="store", consumes=["application/zip", "application/dicom"])
 async def import_file(services: Services, request: web.Request) -> Imported:
     """Imports one DICOM file, or a ZIP of any number. The answer lists what was skipped and why."""
     chunks = body_chunks(request)
-    return Imported(await services.uploads.run(lambda: import_upload(services.archive, chunks)))
+    report = await services.uploads.run(lambda: import_upload(services.archive, chunks))
+    request[TOUCHED] = report.studies
+    return Imported(report)
 
 
 @routes.add("GET /conflicts", Role.READER)
@@ -52,7 +55,7 @@ def get_conflicts(services: Services, request: web.Request, query: Paging) -> Pa
     return page(request, query, list_conflicts(services.archive, query.limit + 1, query.offset))
 
 
-@routes.add("GET /conflicts/{id}/file", Role.READER, produces=["application/dicom"])
+@routes.add("GET /conflicts/{id}/file", Role.READER, audit="export", produces=["application/dicom"])
 async def get_conflict_file(services: Services, request: web.Request, id: str) -> web.StreamResponse:
     """The held copy, to look at before settling."""
 
@@ -65,10 +68,10 @@ async def get_conflict_file(services: Services, request: web.Request, id: str) -
     return await send_stream(request, "application/dicom", chunks())
 
 
-@routes.add("POST /conflicts/{id}/settle", Role.ADMIN)
-def settle_conflict(services: Services, id: str, body: Settlement) -> None:
+@routes.add("POST /conflicts/{id}/settle", Role.ADMIN, audit="")
+def settle_conflict(services: Services, request: web.Request, id: str, body: Settlement) -> None:
     """Keeps the current copy or the newcomer. 409 if keeping the newcomer would merge two patients."""
-    settle(services.archive, id, body.keep)
+    settle(services.archive, id, body.keep, actor_of(request))
 
 
 @routes.add("POST /check", Role.ADMIN, status=202)

@@ -4,9 +4,9 @@ from aiohttp import web
 
 from dicom_node.transfers.queue import JobStatus
 from storage.index.jobs import JobState
+from viewer.api.accounts.roles import Role
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 
 routes = Routes()
 

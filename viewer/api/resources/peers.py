@@ -10,10 +10,10 @@ from dicom_node.transfers.queue import JobStatus, describe
 from dicom_node.transfers.retrieve import queue_retrieve
 from dicom_node.transfers.send import queue_send
 from viewer.annotations.model import Data
+from viewer.api.accounts.roles import Role
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.summaries import SeriesSummary, StudyFilter, StudySummary, search_peer
-from viewer.api.tokens import Role
 
 routes = Routes()
 
@@ -75,7 +75,7 @@ async def list_peers(services: Services, request: web.Request, query: Paging) ->
     return page(request, query, peers[query.offset :])
 
 
-@routes.add("POST /peers/{name}/echo", Role.READER)
+@routes.add("POST /peers/{name}/echo", Role.READER, audit="")
 async def echo_peer(services: Services, name: str) -> Echo:
     """Checks that a peer answers. 502 with the cause if it does not."""
     started = time.perf_counter()
@@ -83,7 +83,7 @@ async def echo_peer(services: Services, name: str) -> Echo:
     return Echo(milliseconds=round((time.perf_counter() - started) * 1000, 1))
 
 
-@routes.add("POST /peers/{name}/query", Role.READER)
+@routes.add("POST /peers/{name}/query", Role.READER, audit="query")
 async def query_peer(services: Services, name: str, body: PeerQuery) -> PeerMatches:
     """Searches a peer for studies, or lists the series of one."""
     remote = services.node.remote(name)
@@ -91,7 +91,7 @@ async def query_peer(services: Services, name: str, body: PeerQuery) -> PeerMatc
     return PeerMatches(items=found[: body.limit], truncated=len(found) > body.limit)
 
 
-@routes.add("POST /peers/{name}/retrieve", Role.READER, status=202)
+@routes.add("POST /peers/{name}/retrieve", Role.READER, audit="retrieve", status=202)
 def retrieve(services: Services, name: str, body: RetrieveRequest) -> JobStatus:
     """Starts a job that pulls what we lack of a study or series."""
     services.node.destination(name)
@@ -99,7 +99,7 @@ def retrieve(services: Services, name: str, body: RetrieveRequest) -> JobStatus:
         return describe(index, queue_retrieve(index, name, body.study, body.series, method=body.method))
 
 
-@routes.add("POST /peers/{name}/send", Role.REPORTER, status=202)
+@routes.add("POST /peers/{name}/send", Role.REPORTER, audit="send", status=202)
 def send(services: Services, name: str, body: SendRequest) -> JobStatus:
     """Starts a job that sends a study, a series or an instance."""
     services.node.destination(name, commit=body.commit)

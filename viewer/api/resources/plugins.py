@@ -2,9 +2,9 @@
 
 from aiohttp import web
 
+from viewer.api.accounts.roles import Role
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.results.runs import Run, RunRequest
 from viewer.structures.processing.protocol import PluginSummary
 

@@ -8,10 +8,10 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from viewer.annotations.model import Annotation, Coordinate, Data, Point
+from viewer.api.accounts.roles import Role
 from viewer.api.negotiation import preferred
 from viewer.api.routing import Routes
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.render.encoding import MEDIA_TYPES, encode
 from viewer.scene.model import Scene
 from viewer.scene.picking import structure_at
@@ -32,7 +32,7 @@ class Pick(BaseModel):
     name: str | None
 
 
-@routes.add("POST /render", Role.READER, produces=MEDIA_TYPES)
+@routes.add("POST /render", Role.READER, audit="view", produces=MEDIA_TYPES)
 async def render(services: Services, request: web.Request, body: Scene) -> web.Response:
     """A picture of a scene: PNG, unless `Accept` asks for another type.
 
@@ -41,7 +41,7 @@ async def render(services: Services, request: web.Request, body: Scene) -> web.R
     return await picture_response(services, body, preferred(request, MEDIA_TYPES))
 
 
-@routes.add("POST /pick", Role.READER, members=True)
+@routes.add("POST /pick", Role.READER, audit="view", members=True)
 async def pick(services: Services, body: PickRequest) -> Pick:
     """The point in patient space, and the structure, that a pixel of a scene shows."""
 

@@ -5,10 +5,10 @@ from pydantic import BaseModel, Field
 from dicom_node.settings import USUAL_FORMATS
 from dicom_node.transfers.queue import JobStatus
 from viewer.annotations.model import Annotation
+from viewer.api.accounts.roles import Role
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.summaries import InstanceSummary
-from viewer.api.tokens import Role
 from viewer.results.request import ResultsRequest
 
 routes = Routes()

@@ -8,14 +8,14 @@ from pydantic import BaseModel, Field
 
 from storage.errors import ForbiddenError, InvalidInputError, NotFoundError
 from viewer.annotations.model import Data, Text
-from viewer.api.access import Caller, require_role
+from viewer.api.access import CALLER, Caller, require_role
+from viewer.api.accounts.roles import Role
 from viewer.api.resources.results import ResultsAnswer, saved_results
 from viewer.api.room_socket import RoomSocket
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.sockets import MAX_MESSAGE, open_socket
 from viewer.api.summaries import StudySummary
-from viewer.api.tokens import Role
 from viewer.results.request import ResultsRequest
 from viewer.rooms.commands import Asked, Minutes, PersonName
 from viewer.rooms.room import Room
@@ -91,7 +91,7 @@ def open_room(services: Services, body: NewRoom) -> OpenedRoom:
     )
 
 
-@routes.add("GET /rooms", Role.READER)
+@routes.add("GET /rooms", Role.READER, audit="query")
 def list_rooms(services: Services, request: web.Request, query: RoomSearch) -> Page[RoomSummary]:
     """The latest first, with those that have ended."""
     found = services.rooms.listed(query.study, query.limit + 1, query.offset)
@@ -120,8 +120,17 @@ def join_room(services: Services, request: web.Request, caller: Caller, room: st
         account = (
             require_role(request, Role.READER) if not body.key or found.has_key("host", body.key) else None
         )
-        name = body.name or (account and " ".join(re.split(r"[\\=^\s]+", account.name))[:48].strip()) or None
+        name = (
+            body.name
+            or (
+                account
+                and account.kind != "open"
+                and " ".join(re.split(r"[\\=^\s]+", account.name))[:48].strip()
+            )
+            or None
+        )
         seat = services.rooms.join(found, body.key, name, has_account=account is not None)
+    request[CALLER] = Caller(request.get(CALLER, caller).account, seat)
     return Joined(member=seat.member, token=seat.token)
 
 
@@ -134,7 +143,7 @@ def get_link(services: Services, caller: Caller, room: str) -> Link:
     return Link(guest_path=_guest_path(found))
 
 
-@routes.add("POST /rooms/{room}/commands", Role.READER, members=True)
+@routes.add("POST /rooms/{room}/commands", Role.READER, members=True, audit="view")
 def command_room(services: Services, caller: Caller, body: Asked) -> Done:
     """Does one thing as a member."""
     seat = _seat(caller)
@@ -158,7 +167,7 @@ def list_events(services: Services, request: web.Request, room: str, query: Pagi
     )
 
 
-@routes.add("POST /rooms/{room}/results", Role.REPORTER, status=201)
+@routes.add("POST /rooms/{room}/results", Role.REPORTER, status=201, audit="send")
 async def report_room(services: Services, room: str, body: RoomResults) -> ResultsAnswer:
     """Writes the chosen marks as one report that names each one's author, and sends it to a peer."""
 

@@ -2,10 +2,10 @@
 
 from aiohttp import web
 
+from viewer.api.accounts.roles import Role
 from viewer.api.resources.annotations import AtRevision, ChosenId, Revised
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.scene.saved import (
     Bookmark,
     BookmarkDraft,

@@ -11,13 +11,14 @@ from pydantic import BaseModel, ValidationError
 from storage.errors import TooLargeError
 from viewer.annotations.model import Annotation
 from viewer.api.access import Caller, identify
+from viewer.api.accounts.roles import Role
+from viewer.api.auditing import actor_of
 from viewer.api.frames import Frame, FrameRequest, Pace, draw_frame
 from viewer.api.problems import Problem, problem_for
 from viewer.api.resources.render import annotations_in
 from viewer.api.routing import Routes
 from viewer.api.services import Services
 from viewer.api.sockets import open_socket
-from viewer.api.tokens import Role
 from viewer.rooms.rooms import Seat, authored
 from viewer.scene.resolve import Resolved
 
@@ -93,7 +94,10 @@ class _Stream:
             while wanted := viewport.newest:
                 viewport.newest = None
                 try:
-                    frame = await self._frame(wanted, viewport.pace)
+                    with self.services.metrics.frames.labels(
+                        "slice" if wanted.scene.is_flat else "3d"
+                    ).time():
+                        frame = await self._frame(wanted, viewport.pace)
                 except Exception as error:
                     await self._fail(_Address(viewport=wanted.viewport, id=wanted.id), error)
                     continue
@@ -120,6 +124,9 @@ class _Stream:
     def _for_account(self, wanted: FrameRequest, pace: Pace) -> Frame:
         identify(self.request, Role.READER, members=False)  # A revoked token ends an open stream too.
         resolved = self.services.resolver.resolve(wanted.scene)
+        self.services.archive.trail.note(
+            "view", actor_of(self.request), (one.series.study_uid for one in resolved.volumes)
+        )
         return draw_frame(
             self.services.renderer, wanted, resolved, annotations_in(self.services, resolved), pace
         )

@@ -8,13 +8,13 @@ from pydantic import BeforeValidator, Field, RootModel
 from storage.errors import InvalidInputError
 from viewer.annotations.model import Coordinate
 from viewer.api.access import Caller
+from viewer.api.accounts.roles import Role
 from viewer.api.negotiation import preferred
 from viewer.api.rendered import AS_TEXT
 from viewer.api.resources.annotations import AtRevision, ChosenId
 from viewer.api.resources.exports import download
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.results.exports.mesh import MESH_TYPES, encode_structure
 from viewer.structures.editing.edits import Edit
 from viewer.structures.model import Draft, Naming, StructureSummary
@@ -156,7 +156,7 @@ def step_structure(
     return _summary(services, volume, services.structures.drafts.step(draft, steps))
 
 
-@routes.add(f"GET {_ONE}/mesh", Role.READER, produces=MESH_TYPES)
+@routes.add(f"GET {_ONE}/mesh", Role.READER, audit="export", produces=MESH_TYPES)
 async def structure_mesh(services: Services, request: web.Request, id: str, structure: str) -> web.Response:
     """Its surface in LPS mm: STL, or by `Accept` binary glTF."""
     media_type = preferred(request, MESH_TYPES)

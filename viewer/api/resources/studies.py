@@ -12,11 +12,12 @@ from storage.index.matching import EMPTY
 from storage.index.query import Query
 from viewer.annotations.model import Data
 from viewer.api.access import Caller
+from viewer.api.accounts.roles import Role
+from viewer.api.auditing import actor_of
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.streaming import send_stream
 from viewer.api.summaries import SeriesSummary, StudyFilter, StudySummary
-from viewer.api.tokens import Role
 
 routes = Routes()
 
@@ -39,7 +40,7 @@ class Study(StudySummary):
     series: list[SeriesSummary]
 
 
-@routes.add("GET /studies", Role.READER)
+@routes.add("GET /studies", Role.READER, audit="query")
 def list_studies(services: Services, request: web.Request, query: StudySearch) -> Page[StudySummary]:
     """Studies that match, the latest first."""
     found = services.archive.find(
@@ -68,25 +69,27 @@ def list_priors(services: Services, request: web.Request, uid: str, query: Pagin
     return page(request, query, [StudySummary.of(one) for one in priors[query.offset :]])
 
 
-@routes.add("DELETE /studies/{uid}", Role.ADMIN)
-def delete_study(services: Services, uid: str, query: Forcing) -> None:
+@routes.add("DELETE /studies/{uid}", Role.ADMIN, audit="")
+def delete_study(services: Services, request: web.Request, uid: str, query: Forcing) -> None:
     """Deletes a study with its annotations. 409 while a job still has to send it."""
-    delete(services.archive, uid, force=query.force)
+    delete(services.archive, uid, force=query.force, actor=actor_of(request))
 
 
-@routes.add("DELETE /studies/{uid}/series/{series}", Role.ADMIN)
-def delete_series(services: Services, uid: str, series: str, query: Forcing) -> None:
+@routes.add("DELETE /studies/{uid}/series/{series}", Role.ADMIN, audit="")
+def delete_series(services: Services, request: web.Request, uid: str, series: str, query: Forcing) -> None:
     """Deletes one series."""
-    delete(services.archive, uid, series, force=query.force)
+    delete(services.archive, uid, series, force=query.force, actor=actor_of(request))
 
 
-@routes.add("DELETE /studies/{uid}/series/{series}/instances/{instance}", Role.ADMIN)
-def delete_instance(services: Services, uid: str, series: str, instance: str, query: Forcing) -> None:
+@routes.add("DELETE /studies/{uid}/series/{series}/instances/{instance}", Role.ADMIN, audit="")
+def delete_instance(
+    services: Services, request: web.Request, uid: str, series: str, instance: str, query: Forcing
+) -> None:
     """Deletes one instance."""
-    delete(services.archive, uid, series, instance, force=query.force)
+    delete(services.archive, uid, series, instance, force=query.force, actor=actor_of(request))
 
 
-@routes.add("GET /studies/{uid}/export", Role.READER, produces=["application/zip"])
+@routes.add("GET /studies/{uid}/export", Role.READER, audit="export", produces=["application/zip"])
 async def export_study(
     services: Services, request: web.Request, uid: str, query: ExportOptions
 ) -> web.StreamResponse:

@@ -9,10 +9,10 @@ from pydantic import BaseModel, BeforeValidator, Field, WithJsonSchema
 from storage.dicom.image import FileWindow
 from viewer.annotations.model import Data, Point
 from viewer.api.access import Caller
+from viewer.api.accounts.roles import Role
 from viewer.api.rendered import RenderedOptions, render_frame
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
-from viewer.api.tokens import Role
 from viewer.render.encoding import encode
 from viewer.rooms.veil import shows_identity
 from viewer.scene.layers import ColorStop, TransferPoint, TransferPreset, Window

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from storage.archive import settling
+from storage.archive.trail import local_user
 from viewer.cli.assembly import open_node
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_json, say, settings_from
 
@@ -37,5 +38,5 @@ def settle(
     """Keep the current copy or the newcomer."""
     with open_node(settings_from(config, data)) as node:
         for conflict_id in ids:
-            settling.settle(node.archive, conflict_id, keep)
+            settling.settle(node.archive, conflict_id, keep, local_user())
     say(f"Settled {len(ids)}.")

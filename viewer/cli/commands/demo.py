@@ -40,6 +40,7 @@ def demo(
         pacs_settings = Settings(
             data=scratch / "pacs",
             log_level="warning",
+            shutdown_seconds=0,
             dicom=DicomSettings(aet="DEMO_PACS", port=0),
             http=HttpSettings(port=0),
             peers={"voxport": Peer(aet=dicom.aet, host=reachable(dicom.host), port=dicom.port)},
@@ -49,6 +50,9 @@ def demo(
         changes = {
             "data": settings.data if "data" in settings.model_fields_set else scratch / "node",
             "dicom": dicom,
+            "shutdown_seconds": 0,
+            # No phantom goes into a shared index or bucket, or to an audit collector.
+            **{name: getattr(Settings(), name) for name in ("index", "s3", "audit", "roles", "routes")},
             "http": settings.http.model_copy(update={"port": _port(settings.http, "http")}),
             # Only the demo's own PACS, so that no phantom can reach a real one.
             "peers": {"pacs": archive, "scanner": Peer(aet=_SCANNER.aet, host=reachable(dicom.host))},

@@ -1,16 +1,19 @@
 """`voxport doctor`."""
 
 from collections.abc import Callable
-from contextlib import closing, suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import partial
-from http.client import HTTPConnection, HTTPException
 
 import typer
 
-from dicom_node.listening import PortInUseError, listen, reachable
-from storage.errors import VoxportError
-from viewer.cli.assembly import open_node
+from dicom_node.listening import PortInUseError, listen
+from dicom_node.settings import Certified, is_loopback
+from dicom_node.tls import cause_of, server_context
+from dicom_node.transfers import syslog
+from storage.errors import SettingsError, UnavailableError, VoxportError
+from viewer.api.accounts.sessions import has_accounts
+from viewer.cli.assembly import is_running, open_node
 from viewer.cli.settings import Settings
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_json, say, settings_from
 
@@ -26,7 +29,7 @@ class Finding:
 
 @app.command()
 def doctor(config: Config = None, data: DataFolder = None, as_json: AsJson = False) -> None:
-    """Check the archive, OpenGL, the ports and each peer."""
+    """Check the archive, OpenGL, the ports, access, certificates, and each peer and service."""
     from viewer.render.check import gl_name
 
     settings = settings_from(config, data)
@@ -35,6 +38,14 @@ def doctor(config: Config = None, data: DataFolder = None, as_json: AsJson = Fal
         "rendering": partial(gl_name, settings.render),
         "dicom port": partial(_port, settings, "dicom"),
         "http port": partial(_port, settings, "http"),
+        "access": partial(_access, settings),
+        **{
+            f"{name} certificate": partial(_certificate, one)
+            for name, one in (("dicom", settings.dicom), ("http", settings.http))
+            if one.tls_certificate
+        },
+        **({"identity provider": partial(_provider, settings)} if settings.oidc.issuer else {}),
+        **({"syslog": partial(_syslog, settings)} if settings.audit.syslog else {}),
         **{f"peer {name}": partial(_peer, settings, name) for name in settings.peers},
     }
     findings = []
@@ -51,11 +62,21 @@ def doctor(config: Config = None, data: DataFolder = None, as_json: AsJson = Fal
         raise typer.Exit(1)
 
 
+@app.command()
+def alive(config: Config = None) -> None:
+    """Succeed if a node answers on the HTTP port, as a container's health check."""
+    if not is_running(settings_from(config, None)):
+        raise UnavailableError("no node answers on the HTTP port of these settings")
+
+
 def _archive(settings: Settings) -> str:
     with open_node(settings) as node, node.archive.receive() as trial, node.archive.index.read() as index:
         trial.write(b"Is there room?")
         studies, instances, size = index.catalog.totals()
-    return f"{studies:,} studies, {instances:,} instances, {size >> 20:,} MB in {settings.data.absolute()}"
+        trial.staged.publish()  # Only a write shows that a bucket takes them.
+        node.archive.files.delete(trial.staged.key)
+    held = f"{studies:,} studies, {instances:,} instances, {size >> 20:,} MB"
+    return f"{held} in {settings.place_of_files}; index: {node.archive.index.backend.name}"
 
 
 def _port(settings: Settings, name: str) -> str:
@@ -63,21 +84,54 @@ def _port(settings: Settings, name: str) -> str:
     try:
         listen(section.host, section.port, name).close()
     except PortInUseError:
-        if _is_running(settings):
+        if is_running(settings):
             return f"{section.host}:{section.port} is held by the running node"
         raise
     return f"{section.host}:{section.port} is free"
 
 
-def _is_running(settings: Settings) -> bool:
-    host = reachable(settings.http.host)
-    with (
-        suppress(OSError, HTTPException),
-        closing(HTTPConnection(host, settings.http.port, timeout=2)) as http,
-    ):
-        http.request("GET", "/healthz")
-        return http.getresponse().getheader("Server") == "Voxport"
-    return False
+def _certificate(section: Certified) -> str:
+    from cryptography import x509
+
+    server_context(section)
+    assert section.tls_certificate
+    expires = x509.load_pem_x509_certificates(section.tls_certificate.read_bytes())[0].not_valid_after_utc
+    if expires < datetime.now(UTC) + timedelta(days=14):
+        raise SettingsError(f"{section.tls_certificate} is valid only until {expires:%Y-%m-%d}; renew it")
+    return f"valid until {expires:%Y-%m-%d}"
+
+
+def _access(settings: Settings) -> str:
+    with open_node(settings) as node:
+        guarded = has_accounts(node.archive.index) or settings.oidc.issuer
+    if is_loopback(settings.http.host):
+        return (
+            "HTTP needs credentials"
+            if guarded
+            else "there is no account, so anyone on this machine is an admin"
+        )
+    if not guarded:
+        raise SettingsError(
+            "HTTP is open to the network with no account; run `voxport user add NAME --role admin`"
+        )
+    return "HTTP needs credentials" + (
+        "" if settings.http.tls_certificate else "; it has no TLS, so put a proxy before it"
+    )
+
+
+def _provider(settings: Settings) -> str:
+    from viewer.api.accounts.sso import SingleSignOn
+
+    with open_node(settings) as node:
+        return f"{SingleSignOn(node.archive.index, settings.oidc).provider()['issuer']} answers"
+
+
+def _syslog(settings: Settings) -> str:
+    try:
+        syslog.connect(settings.audit.syslog, settings.dicom).close()
+    except OSError as error:
+        raise UnavailableError(f"cannot reach {settings.audit.syslog}: {cause_of(error)}") from error
+    return "UDP cannot tell whether it arrives" if settings.audit.syslog.startswith("udp") else "it answers"
 
 
 def _peer(settings: Settings, name: str) -> str:

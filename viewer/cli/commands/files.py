@@ -10,6 +10,7 @@ import typer
 from storage.archive import Filed
 from storage.archive.exporting import deidentified_set, file_set, write_export
 from storage.archive.importing import ImportReport, find_candidates, import_candidate
+from storage.archive.trail import local_user
 from viewer.cli.assembly import open_node
 from viewer.cli.terminal import (
     AsJson,
@@ -37,6 +38,7 @@ def import_files(
     """Copy DICOM files into the archive. The node may be running."""
     with open_node(settings_from(config, data)) as node:
         report = import_paths(node.archive.store_file, paths, "Importing")
+        node.archive.trail.note("store", local_user(), report.studies, "import")
     if as_json:
         print_json(report)
     else:
@@ -69,6 +71,7 @@ def export(
         instances = [
             instance for study in dict.fromkeys(studies) for instance in node.archive.instances_of(study)
         ]
+        node.archive.trail.note("export", local_user(), studies, "de-identified" * deidentify)
         task = bar.add_task("Exporting", total=len(instances))
         held: list[str] = []
         done = partial(bar.advance, task)

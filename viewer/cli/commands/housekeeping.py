@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from storage.archive import checking, deleting
+from storage.archive.trail import local_user
 from storage.dicom.attributes import Level
-from storage.errors import NotFoundError, SettingsError
+from storage.errors import SettingsError
 from storage.index.query import Query
 from viewer.api.summaries import StudyFilter, StudySummary
-from viewer.cli.assembly import open_node
+from viewer.cli.assembly import existing_node, open_node
 from viewer.cli.filters import STUDY_COLUMNS, Accession, Date, Limit, Modality, Name, PatientId
 from viewer.cli.terminal import (
     AsJson,
@@ -42,6 +43,7 @@ def studies(
         patient_name=name, patient_id=patient_id, accession_number=accession, date=date, modality=modality
     )
     with open_node(settings_from(config, data)) as node:
+        node.archive.trail.note("query", local_user(), detail="studies")
         found = node.archive.find(Query(Level.STUDY, wanted.keys(), limit=limit))
     print_list([StudySummary.of(study) for study in found], as_json, STUDY_COLUMNS, "Nothing matches.")
 
@@ -57,7 +59,8 @@ def delete(
 ) -> None:
     """Delete a study, or a part of one, for good."""
     with open_node(settings_from(config, data)) as node:
-        say(f"Deleted {deleting.delete(node.archive, study, series, instance, force=force)} instances.")
+        count = deleting.delete(node.archive, study, series, instance, force=force, actor=local_user())
+    say(f"Deleted {count} instances.")
 
 
 @app.command()
@@ -92,11 +95,7 @@ def check(
 ) -> None:
     """Verify every file against its checksum, and the index against the files."""
     settings = settings_from(config, data)
-    if not settings.data.is_dir():
-        raise NotFoundError(
-            f"there is no archive at {settings.data.absolute()}; name it with --config or --data"
-        )
-    with open_node(settings) as node, progress_bar() as bar:
+    with existing_node(settings) as node, progress_bar() as bar:
         task = bar.add_task("Checking", total=None)
         report = checking.check(
             node.archive,

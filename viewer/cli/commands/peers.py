@@ -11,6 +11,7 @@ from dicom_node.node import Node
 from dicom_node.transfers.queue import Jobs, JobStatus
 from dicom_node.transfers.retrieve import queue_retrieve
 from dicom_node.transfers.send import queue_send
+from storage.archive.trail import local_user, write_entry
 from storage.errors import VoxportError
 from viewer.api.summaries import StudyFilter, search_peer
 from viewer.cli.assembly import open_node
@@ -74,6 +75,7 @@ def find(
         patient_name=name, patient_id=patient_id, accession_number=accession, date=date, modality=modality
     )
     with open_node(settings_from(config, data)) as node:
+        node.archive.trail.note("query", local_user(), [study or ""], f"find {peer}")
         found = search_peer(node.remote(peer), wanted, study, limit + 1)
     print_list(found[:limit], as_json, SERIES_COLUMNS if study else STUDY_COLUMNS, "Nothing matches.")
     if len(found) > limit:
@@ -96,6 +98,7 @@ def pull(
         node.destination(peer)
         with node.archive.index.write() as index:
             method = None if get is None else "get" if get else "move"
+            write_entry(index, "retrieve", local_user(), study, f"pull from {peer}")
             job = queue_retrieve(index, peer, study, series, method=method, attempts=attempts)
         _conclude([_follow(node, job.id, f"Pulling from {peer}")], as_json)
 
@@ -119,6 +122,7 @@ def send(
         node.destination(peer, commit=commit)
         instances = node.archive.instances_of(study, series)
         with node.archive.index.write() as index:
+            write_entry(index, "send", local_user(), study, f"to {peer}")
             job = queue_send(index, peer, instances, commit=commit, deidentify=deidentify, attempts=attempts)
         ended = [_follow(node, job.id, f"Sending to {peer}")]
         for following in Jobs(node.archive.index).find(None, limit=50):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from storage.archive.trail import local_user
 from storage.errors import InvalidInputError
 from viewer.cli.assembly import offline_services
 from viewer.cli.terminal import Config, DataFolder, progress_bar, settings_from, write_file
@@ -27,6 +28,7 @@ def report(
         raise InvalidInputError("give --output a name that ends in .csv, .html or .pdf")
     with offline_services(settings) as services, progress_bar() as bar:
         bar.add_task("Writing", total=None)
+        services.archive.trail.note("export", local_user(), [study], "report")
         written = services.written(study)
         forms = {
             ".csv": lambda: measurements_csv(services.annotations.of_study(study)),

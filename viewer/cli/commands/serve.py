@@ -18,18 +18,19 @@ def serve(
     dicom_port: DicomPort = None,
     http_host: Annotated[str | None, typer.Option(help="Overrides `http.host`.")] = None,
     http_port: HttpPort = None,
+    roles: Annotated[str | None, typer.Option(help="Overrides `roles`: any of dicom,http,jobs.")] = None,
 ) -> None:
     """Run the node and the viewer."""
     from viewer.cli.service import run_service
 
     dicom = {"dicom_aet": dicom_aet, "dicom_host": dicom_host, "dicom_port": dicom_port}
-    settings, stopped = (
-        settings_from(config, data, http_host=http_host, http_port=http_port, **dicom),
-        stop_signal(),
-    )
+    http = {"http_host": http_host, "http_port": http_port}
+    settings = settings_from(config, data, roles=roles and roles.split(","), **http, **dicom)
+    stopped = stop_signal()
     with run_service(settings) as running:
         listening = running.settings.dicom
-        say(f"Storing in {settings.data.absolute()}")
-        say(f"DICOM: {listening.aet} at {listening.host}:{listening.port}")
-        say(f"Open {running.url}/")
+        say(f"Storing in {settings.place_of_files}")
+        if "dicom" in settings.roles:
+            say(f"DICOM: {listening.aet} at {listening.host}:{listening.port}")
+        say(f"Open {running.url}/{'' if 'http' in settings.roles else 'readyz'}")
         stopped.wait()

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from storage.archive.trail import local_user
 from storage.errors import InvalidInputError, VoxportError
 from viewer.cli.assembly import offline_services
 from viewer.cli.terminal import (
@@ -59,6 +60,7 @@ def structures(
             raise InvalidInputError(f"{len(named)} structures have that name or id; list them to see the ids")
         if output is None or output.suffix.lower() not in _MESHES:
             raise InvalidInputError("give --output a name that ends in .stl or .glb")
+        services.archive.trail.note("export", local_user(), [scan.series.study_uid], "mesh")
         write_file(output, encode_structure(scan, named[0].mask, _MESHES[output.suffix.lower()]))
 
 
@@ -79,7 +81,9 @@ def process(
         with suppress(ValueError):
             given[name] = json.loads(text)
     with offline_services(settings_from(config, data)) as services, progress_bar() as bar:
-        run = services.runs.start(services.volumes.get(volume), RunRequest(plugin=plugin, parameters=given))
+        scan = services.volumes.get(volume)
+        run = services.runs.start(scan, RunRequest(plugin=plugin, parameters=given))
+        services.archive.trail.note("change", local_user(), [scan.series.study_uid], f"process {plugin}")
         task, pause = bar.add_task(plugin, total=run.total), threading.Event()
         while run.state == "running" and not pause.wait(0.1):
             run = services.runs.get(run.id)

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
-from viewer.api.tokens import Role, Tokens
+from storage.archive.trail import local_user
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.tokens import Tokens
 from viewer.cli.assembly import open_node
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, say, settings_from
 
@@ -18,6 +20,7 @@ def create(
     """Make a token. It is printed this once."""
     with open_node(settings_from(config, data)) as node:
         say(Tokens(node.archive.index).create(name, role))
+        node.archive.trail.note("change", local_user(), detail=f"token create {name} {role}")
 
 
 @app.command("list")
@@ -35,3 +38,4 @@ def revoke(name: str, config: Config = None, data: DataFolder = None) -> None:
     """End a token at once."""
     with open_node(settings_from(config, data)) as node:
         Tokens(node.archive.index).revoke(name)
+        node.archive.trail.note("change", local_user(), detail=f"token revoke {name}")

@@ -51,7 +51,8 @@ export async function keepFresh(workspace) {
   if (!document.hidden) {
     // A failure here is the lost connection that the stream already reports.
     const lists = workspace.collections.map((one) => one.load());
-    await Promise.allSettled([workspace.loadStudy(), ...lists, ...workspace.panes.map(loadStructures)]);
+    await Promise.allSettled([workspace.loadStudy(), ...lists]);
+    await Promise.allSettled(workspace.panes.map(loadStructures));
     if (!workspace.pane && !closed) await openBest(workspace).catch(report);
   }
   setTimeout(keepFresh, REFRESH_MS, workspace);

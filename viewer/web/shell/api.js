@@ -1,4 +1,4 @@
-import { element, sentence } from "./dom.js";
+import { signIn } from "./sign-in.js";
 
 /** @type {Promise<void> | undefined} */
 let signingIn;
@@ -31,7 +31,7 @@ export class ApiError extends Error {
 }
 
 /**
- * Calls the API, and asks for a token if the node wants one. Throws the problem's detail.
+ * Calls the API, and asks who is there if the node wants to know. Throws the problem's detail.
  * @param {string} method
  * @param {string} path
  * @param {unknown} [body] A file is sent as it is, and anything else as JSON.
@@ -49,7 +49,7 @@ export async function call(method, path, body) {
     throw new ApiError("The node cannot be reached. Check that it is running.", 0);
   });
   if (response.status === 401 && path !== "/session") {
-    await (signingIn ??= signIn().finally(() => (signingIn = undefined)));
+    await (signingIn ??= signIn(call).finally(() => (signingIn = undefined)));
     return call(method, path, body);
   }
   const answer = response.status === 204 ? null : await response.json().catch(() => null);
@@ -66,33 +66,4 @@ export async function call(method, path, body) {
 export async function all(path) {
   const { items, next } = await call("GET", path);
   return next ? [...items, ...(await all(next))] : items;
-}
-
-/** @returns {Promise<void>} */
-function signIn() {
-  const token = element("input", { type: "password", required: true, autocomplete: "off" });
-  const hint = element("p", { className: "quiet" }, "This node needs a token. Your administrator can make one.");
-  const form = element(
-    "form",
-    {},
-    element("h2", {}, "Sign in"),
-    hint,
-    element("label", {}, "Token", token),
-    element("button", { className: "primary" }, "Sign in"),
-  );
-  const dialog = element("dialog", { oncancel: (event) => event.preventDefault() }, form);
-  document.body.append(dialog);
-  dialog.showModal();
-  return new Promise((resolve) => {
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      try {
-        await call("POST", "/session", { token: token.value });
-        dialog.remove();
-        resolve();
-      } catch (error) {
-        hint.textContent = sentence(/** @type {Error} */ (error).message);
-      }
-    };
-  });
 }

@@ -1,11 +1,14 @@
 import { all, call } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
+import { showAccount } from "./account.js";
+import { showAudit } from "./audit.js";
 import { showConflicts } from "./conflicts.js";
 import { bindImporting } from "./importing.js";
 import { showJobs } from "./jobs.js";
 import { showPeers } from "./peers.js";
 import { showRooms } from "./rooms.js";
 import { localRows, remoteRow } from "./rows.js";
+import { bindUsers, showUsers } from "./users.js";
 
 const PAGE = 50;
 const REFRESH_MS = 2000;
@@ -97,24 +100,38 @@ older.onclick = () => turnTo(offset + PAGE);
 
 function showSection() {
   const links = [...byId("sections", HTMLElement).querySelectorAll("a")];
-  const current = links.find(({ hash }) => hash === location.hash) ?? links[0];
+  const current = links.find(({ hash, hidden }) => hash === location.hash && !hidden) ?? links[0];
   for (const link of links) {
     link.ariaCurrent = link === current ? "page" : null;
     byId(`${link.hash.slice(1)}-page`, HTMLElement).hidden = link !== current;
   }
+  if (current.hash === "#users") showUsers().catch(report);
+  if (current.hash === "#audit") showAudit().catch(report);
+}
+
+async function showAllowed() {
+  const role = await showAccount();
+  for (const link of document.querySelectorAll("[data-admin]")) link.toggleAttribute("hidden", role !== "admin");
+  byId("import", HTMLElement).hidden = role === "reader";
+  showSection();
 }
 
 addEventListener("hashchange", () => (showSection(), refresh()));
 showSection();
 bindImporting(refresh);
+bindUsers(showAllowed);
+addEventListener("signed-in", () => showAllowed().catch(report));
 
-all("/peers").then((peers) => {
-  showPeers(peers);
-  source.append(
-    ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
-  );
-  byId("source-row", HTMLElement).hidden = source.length < 2;
-}, report);
+all("/peers")
+  .then((peers) => {
+    showPeers(peers);
+    source.append(
+      ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
+    );
+    byId("source-row", HTMLElement).hidden = source.length < 2;
+    return showAllowed();
+  })
+  .catch(report);
 
 (async function keepFresh() {
   if (!document.hidden || !shown) await refresh();

@@ -1,0 +1,89 @@
+from playwright.sync_api import expect
+
+from tests.support.browser import MARKUP, drag, settled
+from tests.support.identity import identity_provider, sso_settings
+from tests.support.images import ball, cube_scan
+from tests.support.nodes import serving
+from tests.support.waiting import free_port
+
+PASSWORD = "phantom password"
+
+
+def sign_in(page, name, password=PASSWORD):
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_label("Name").fill(name)
+    dialog.get_by_label("Password").fill(password)
+    page.keyboard.press("Enter")
+
+
+def add_user(page, name, role):
+    form = page.locator("#new-users")
+    form.get_by_label("Name").fill(name)
+    form.get_by_label("Password").fill(PASSWORD)
+    form.get_by_label("Role").select_option(role)
+    form.get_by_role("button").click()
+    expect(page.locator("#users-rows")).to_contain_text(name)
+
+
+def expected_refusals(page):
+    page.close()
+    page.errors[:] = [error for error in page.errors if "401" not in error and "403" not in error]
+
+
+def test_an_admin_locks_the_node_a_reader_reads_and_the_audit_shows_it(tmp_path, page):
+    reader = MARKUP.replace("/", "")
+    with serving(tmp_path) as api:
+        study = api.add(cube_scan(ball(0, 8), 24, PatientID="ID-7"))["study"]
+        page.goto(f"{api.url}/#users")
+        add_user(page, "phantom admin", "admin")
+        add_user(page, reader, "reader")
+        page.locator("#new-tokens").get_by_label("Name").fill("router")
+        page.keyboard.press("Enter")
+        token = page.locator("#secret code").text_content()
+        assert api.request("GET", "/studies", headers={"Authorization": f"Bearer {token}"}).ok
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.get_by_role("dialog")).to_be_visible()
+
+        page.goto(f"{api.url}/studies/{study}")
+        sign_in(page, reader, "not the password")
+        expect(page.get_by_role("alert")).to_have_text("The name or the password is wrong.")
+        sign_in(page, reader)
+        settled(page)
+        page.get_by_role("button", name="Length").click()
+        drag(page, "axial", (-30, 0), (30, 0))
+        expect(page.locator("#notice")).to_contain_text("needs the role reporter")
+        page.goto(api.url)
+        page.get_by_role("button", name="Password").click()
+        expect(page.get_by_role("link", name="Audit")).to_be_hidden()
+        page.get_by_label("Current password").fill(PASSWORD)
+        page.get_by_label("New password").fill("another password")
+        page.keyboard.press("Enter")
+        expect(page.locator("#notice")).to_have_text("The password is changed.")
+        page.get_by_role("button", name="Sign out").click()
+
+        sign_in(page, "phantom admin")
+        page.get_by_role("link", name="Audit").click()
+        page.locator("#audit-search").get_by_label("Patient ID").fill("ID-7")
+        page.locator("#audit-search").get_by_label("Who").fill(reader)
+        page.keyboard.press("Enter")
+        expect(page.locator("#audit-rows td:nth-child(4)")).to_have_text(["access, refused", "view"])
+        expected_refusals(page)
+
+
+def test_single_sign_on_leads_back_to_the_room_that_was_asked_for(tmp_path, page):
+    with identity_provider({"ann": {"roles": ["pacs-admins"]}}) as provider:
+        with serving(tmp_path) as api:
+            room = api.call("POST", "/rooms", {"study": api.add(cube_scan(ball(0, 8), 24))["study"]})
+        with serving(
+            tmp_path, http={"port": (port := free_port())}, oidc=sso_settings(provider, port)
+        ) as api:
+            # The provider's own page takes its styles from the internet.
+            page.route(
+                lambda url: "//127.0.0.1" not in url and "//localhost" not in url,
+                lambda route: route.fulfill(),
+            )
+            page.goto(api.url + room["host_path"])
+            page.get_by_role("button", name="Single sign-on").click()
+            page.get_by_role("button", name="ann", exact=True).click()
+            page.wait_for_url(api.url + room["host_path"])
+            expected_refusals(page)

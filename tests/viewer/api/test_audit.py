@@ -1,0 +1,99 @@
+import json
+import socket
+from xml.etree import ElementTree
+
+from pydicom import uid
+from pynetdicom.sop_class import Verification
+
+from storage.archive.trail import Actor
+from tests.support.images import save, series
+from tests.support.nodes import Api, running_node, serving
+from tests.support.peers import association, local_peer, run, storescp
+from tests.support.rooms import Member
+from tests.support.waiting import free_port
+
+
+def test_who_did_what_to_a_study_is_recorded_and_outlives_it(tmp_path):
+    port, datasets = free_port(), series(PatientID="ID-7", PatientName="SECRET^NAME")
+    study = datasets[0].StudyInstanceUID
+    with serving(tmp_path, peers={"pacs": local_peer(port)}) as api, storescp(tmp_path / "pacs", port):
+        token = api.call("POST", "/tokens", {"name": "owner", "role": "admin"})["token"]
+        api.session.headers["Authorization"] = f"Bearer {token}"
+        caller, level = ("-aet", "CT", "127.0.0.1", api.dicom_port), ("-S", "-k", "QueryRetrieveLevel=STUDY")
+        run("storescu", *caller, "+sd", save(tmp_path / "in", datasets))
+        run("findscu", *level, "-k", "PatientName=SECRET*", "-k", "PatientID=ID-7", *caller)
+        run("movescu", *level, "-k", f"StudyInstanceUID={study}", "-aem", "PACS", *caller)
+        api.call("GET", "/studies", patient_name="SECRET*", patient_id="ID-7")
+        (volume,) = api.call("GET", f"/studies/{study}/volumes")["items"]
+        for _ in range(3):
+            api.picture({"layers": [{"volume": volume["id"], "mode": "slice"}], "size": [32, 32]})
+        api.call("POST", f"/studies/{study}/notes", {"text": "Of SECRET^NAME"})
+        assert api.request("GET", f"/studies/{study}/export").ok
+        assert api.session.get(f"{api.url}/dicomweb/studies/{study}").ok
+        api.finished(api.call("POST", "/peers/pacs/send", {"study": study}))
+        guest = Member(api, api.call("POST", "/rooms", {"study": study})["guest_path"], "Bo")
+        guest.api.call("GET", f"/volumes/{volume['id']}")
+        assert Api(api.url).problem("DELETE", f"/studies/{study}")[0] == 401
+        api.call("DELETE", f"/studies/{study}")
+
+        entries = api.call("GET", "/audit", study=study)["items"][::-1]
+        deeds = [(one["actor"].split()[0], one["action"], one["outcome"]) for one in entries]
+        assert [deed for deed in deeds if deed[0] in ("CT", "owner", "anonymous", "Bo")] == [
+            ("CT", "store", "success"),
+            ("CT", "retrieve", "success"),
+            *(
+                ("owner", action, "success")
+                for action in ("view", "change", "export", "retrieve", "send", "change")
+            ),
+            ("Bo", "change", "success"),  # Joining.
+            ("Bo", "view", "success"),
+            ("anonymous", "access", "refused"),
+            ("owner", "delete", "success"),
+        ]
+        assert {(one["patient_id"], one["address"]) for one in entries if one["address"]} == {
+            ("ID-7", "127.0.0.1")
+        }
+        queries = api.call("GET", "/audit", action="query")["items"]
+        assert {one["actor"] for one in queries if "ID-7" in one["detail"]} == {"CT (DICOM)", "owner (token)"}
+        assert "SECRET" not in json.dumps(api.call("GET", "/audit", limit=1000))
+        assert api.call("GET", "/audit", until="2000-01-01")["items"] == []
+
+
+def test_what_is_recorded_while_the_collector_is_away_reaches_it_later_in_order(tmp_path):
+    port, (dataset,) = free_port(), series(1, PatientID="<7&é>")
+    settings = {"audit": {"syslog": f"tcp://127.0.0.1:{port}"}, "dicom": {"aet": "NODE"}}
+    with running_node(tmp_path, **settings) as node:
+        with association(node.dicom.port, [uid.CTImageStorage]) as peer:
+            peer.send_c_store(dataset)
+        node.archive.trail.note("login", Actor("line\nbreak", "192.0.2.1"), refused=True)
+    with socket.create_server(("127.0.0.1", port)) as collector, running_node(tmp_path, **settings):
+        collector.settimeout(40)
+        with collector.accept()[0] as connection, connection.makefile("rb") as stream:
+            data, messages = stream.read(), []
+    while data:
+        length, _, data = data.partition(b" ")
+        head, _, body = data[: int(length)].partition("\ufeff".encode())
+        assert head.startswith(b"<85>1 ") and b" DICOM+RFC3881 " in head
+        messages.append(ElementTree.fromstring(body))
+        data = data[int(length) :]
+    stored, refused = messages
+    assert stored.find("EventIdentification/EventID").get("csd-code") == "110104"
+    assert [one.get("ParticipantObjectID") for one in stored.iter("ParticipantObjectIdentification")] == [
+        dataset.StudyInstanceUID,
+        "<7&é>",
+    ]
+    assert stored.find("AuditSourceIdentification").get("AuditSourceID") == "NODE"
+    assert refused.find("EventIdentification").get("EventOutcomeIndicator") == "4"
+    assert refused.find("ActiveParticipant").get("NetworkAccessPointID") == "192.0.2.1"
+
+
+def test_a_refused_association_is_sent_over_udp(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as collector:
+        collector.bind(("127.0.0.1", 0))
+        collector.settimeout(40)
+        audit = {"syslog": f"udp://127.0.0.1:{collector.getsockname()[1]}"}
+        with running_node(tmp_path, audit=audit, dicom={"allow_unknown_callers": False}) as node:
+            with association(node.dicom.port, [Verification], "STRANGER") as peer:
+                assert peer.is_rejected
+            message = collector.recv(65_536)
+    assert b'csd-code="110113"' in message and b'UserID="STRANGER (DICOM)"' in message

@@ -1,0 +1,1 @@
+"""Who has an account: users, API tokens and single sign-on, and the sessions of browsers."""

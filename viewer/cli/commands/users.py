@@ -1,0 +1,70 @@
+"""`voxport user`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from storage.archive.trail import local_user
+from viewer.api.accounts.roles import Role
+from viewer.api.accounts.users import Users
+from viewer.cli.assembly import open_node
+from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, settings_from
+
+app = typer.Typer(help="Manage users. Once one exists, HTTP requests need credentials.", no_args_is_help=True)
+
+
+@app.command()
+def add(
+    name: str, role: Annotated[Role, typer.Option()], config: Config = None, data: DataFolder = None
+) -> None:
+    """Add a user. The password is asked for, or read from standard input."""
+    with _changing(config, data, f"user add {name} {role}") as users:
+        users.add(name, _password(), role)
+
+
+@app.command("list")
+def list_users(config: Config = None, data: DataFolder = None, as_json: AsJson = False) -> None:
+    """List the users and their roles."""
+    with open_node(settings_from(config, data)) as node:
+        users = Users(node.archive.index).find()
+    print_list(
+        users, as_json, {"Name": "name", "Role": "role", "Created": "created_at"}, "There are no users."
+    )
+
+
+@app.command()
+def password(name: str, config: Config = None, data: DataFolder = None) -> None:
+    """Set a user's password, end their sessions, and lift any wait after failed sign-ins."""
+    with _changing(config, data, f"user password {name}") as users:
+        users.change(name, password=_password())
+
+
+@app.command("role")
+def set_role(name: str, role: Role, config: Config = None, data: DataFolder = None) -> None:
+    """Change a user's role, at once."""
+    with _changing(config, data, f"user role {name} {role}") as users:
+        users.change(name, role=role)
+
+
+@app.command()
+def remove(name: str, config: Config = None, data: DataFolder = None) -> None:
+    """Remove a user, and end their sessions."""
+    with _changing(config, data, f"user remove {name}") as users:
+        users.remove(name)
+
+
+@contextmanager
+def _changing(config: Path | None, data: Path | None, detail: str) -> Iterator[Users]:
+    with open_node(settings_from(config, data)) as node:
+        yield Users(node.archive.index)
+        node.archive.trail.note("change", local_user(), detail=detail)
+
+
+def _password() -> str:
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
