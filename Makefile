@@ -7,7 +7,7 @@ run: $(VENV)/.run
 	$(BIN)/voxport demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 check: $(VENV)/.dev node_modules
 	$(BIN)/ruff check .

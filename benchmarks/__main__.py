@@ -5,7 +5,19 @@ import platform
 import tempfile
 from pathlib import Path
 
-PARTS = ("network", "scale", "limits", "frames", "reading", "browser", "saving", "structures", "rooms")
+PARTS = (
+    "network",
+    "postgres",
+    "scale",
+    "limits",
+    "frames",
+    "reading",
+    "browser",
+    "saving",
+    "structures",
+    "rooms",
+    "soak",
+)
 
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks", description="Run it on an otherwise idle machine."

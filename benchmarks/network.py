@@ -40,6 +40,37 @@ def push(port: int, files: list[Path], senders: int = 1) -> None:
         list(pool.map(one, range(senders)))
 
 
+def compare(
+    ports: tuple[int, int],
+    name: str,
+    count: int,
+    work: Callable[[int], object],
+    prepare: Callable[[], object] = list,
+) -> None:
+    """In turns, and each goes first as often."""
+    times: dict[int, list[float]] = {port: [] for port in ports}
+    for turn in range(_ROUNDS):
+        prepare()
+        for port in ports[:: -1 if turn % 2 else 1]:
+            os.sync()
+            times[port].append(seconds(work, port))
+    ours, theirs = (count / median(times[port]) for port in ports)
+    row(name, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}x")
+
+
+def compare_ingest(ports: tuple[int, int], scan: Path, scratch: Path) -> None:
+    heading(f"A second, median of {_ROUNDS}", "Voxport", "Orthanc", "Ratio")
+    files = fresh_copy(scan, scratch / "copy")
+    for name, senders in (("one association", 1), ("four senders", 4)):
+        compare(
+            ports,
+            f"Chest CT images in, {name}",
+            len(files),
+            lambda port, senders=senders: push(port, files, senders),
+            lambda: fresh_copy(scan, scratch / "copy"),
+        )
+
+
 def run(scratch: Path) -> None:
     scan, sink = chest_ct(scratch), free_port()
     known = peer_section("sink", "SINK", sink)
@@ -49,29 +80,7 @@ def run(scratch: Path) -> None:
         peers.background("storescp", *_PDU, "--ignore", sink, ports=[sink]),
     ):
         ports = (node.dicom_port, orthanc.dicom_port)
-
-        def compare(
-            name: str, count: int, work: Callable[[int], object], prepare: Callable[[], object] = list
-        ) -> None:
-            """In turns, and each goes first as often."""
-            times: dict[int, list[float]] = {port: [] for port in ports}
-            for turn in range(_ROUNDS):
-                prepare()
-                for port in ports[:: -1 if turn % 2 else 1]:
-                    os.sync()
-                    times[port].append(seconds(work, port))
-            ours, theirs = (count / median(times[port]) for port in ports)
-            row(name, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}x")
-
-        heading(f"A second, median of {_ROUNDS}", "Voxport", "Orthanc", "Ratio")
-        files = fresh_copy(scan, scratch / "copy")
-        for name, senders in (("one association", 1), ("four senders", 4)):
-            compare(
-                f"Chest CT images in, {name}",
-                len(files),
-                lambda port, senders=senders: push(port, files, senders),
-                lambda: fresh_copy(scan, scratch / "copy"),
-            )
+        compare_ingest(ports, scan, scratch)
 
         slices = series(
             _SLICES, pixels=np.zeros((324, 324), np.int16), syntax=pydicom.uid.ImplicitVRLittleEndian
@@ -93,6 +102,6 @@ def run(scratch: Path) -> None:
 
         for port in ports:
             assert ask("findscu", *images)(port).stdout.count("(Pending)") == _SLICES
-        compare("C-FIND answers", 10 * _SLICES, ask("findscu", "-q", "--repeat", 10, *images))
+        compare(ports, "C-FIND answers", 10 * _SLICES, ask("findscu", "-q", "--repeat", 10, *images))
         moving = ask("movescu", "--repeat", 3, "-aem", "SINK", "-k", "QueryRetrieveLevel=STUDY", *study)
-        compare("C-MOVE images of 210 kB", 3 * _SLICES, moving)
+        compare(ports, "C-MOVE images of 210 kB", 3 * _SLICES, moving)

@@ -50,17 +50,16 @@ def test_the_compose_file_is_valid_and_its_node_starts(tmp_path, here):
         assert voxport("alive", **given).returncode == 0 and requests.get(f"{node.api.url}/readyz").ok
 
 
-def test_the_manifests_are_valid_and_each_role_answers_its_probes(here):
-    manifests = list(yaml.safe_load_all(run("kubectl", "kustomize", DEPLOY / "kubernetes").stdout))
+def test_the_manifests_are_valid_and_each_role_answers_its_probes(tmp_path, here):
+    manifests = yaml.safe_load((DEPLOY / "kubernetes.yaml").read_text())["items"]
+    (settings := tmp_path / "voxport.toml").write_text(manifests[0]["data"]["voxport.toml"])
     for manifest in manifests:
         kubernetes_validate.validate(manifest, "1.32", strict=True)
     pods = [one["spec"]["template"]["spec"] for one in manifests if one["kind"] == "Deployment"]
     assert len(pods) == 3
     for (container,) in (pod["containers"] for pod in pods):
-        assert container["resources"]["limits"] and container["image"].startswith("registry.example.org/")
-        with launched(
-            *container["args"], **here, VOXPORT_CONFIG=str(DEPLOY / "kubernetes/voxport.toml")
-        ) as node:
+        assert container["resources"]["limits"]
+        with launched(*container["args"], **here, VOXPORT_CONFIG=str(settings)) as node:
             for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
                 assert requests.get(node.api.url + container[probe]["httpGet"]["path"]).ok
 

@@ -1,16 +1,18 @@
 """Writes a DICOMDIR (PS3.3 F, PS3.10 8). pydicom's FileSet would first copy every file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from pydicom import Dataset, uid
 
 from storage.dicom.attributes import Attributes
-from storage.dicom.datasets import encode_dataset
+from storage.dicom.datasets import encode_dataset, pydicom_errors
 from storage.dicom.elements import ITEM
 from storage.dicom.encode import element_head, encode_element
 from storage.dicom.part10 import FileMeta
 from storage.dicom.values import UTF_8
+from storage.errors import UnreadableDicomError
 
 _CONTENT = ("InstanceNumber", "ContentDate", "ContentTime")
 _LABELLED = ("ContentLabel", "ContentDescription", "ContentCreatorName")
@@ -72,26 +74,24 @@ def leaf_kind(sop_class: str) -> tuple[str, tuple[str, ...]]:
 
 
 def branch(kind: str, values: Attributes) -> Record:
-    record = Dataset()
-    for keyword, stand_in in _KEYS[kind].items():
-        setattr(record, keyword, values[keyword] or stand_in)
-    return _record(kind, record)
+    return _record(kind, {keyword: values[keyword] or stand_in for keyword, stand_in in _KEYS[kind].items()})
 
 
 def leaf(path: str, meta: FileMeta, number: str, source: Dataset | None) -> Record:
     """`source` is needed where `leaf_kind` lists keys."""
     kind, keywords = leaf_kind(meta.sop_class)
-    record = Dataset()
-    for keyword in keywords:
-        setattr(record, keyword, source.get(keyword) if source else None)
-    record.InstanceNumber = number or "0"
-    record.ReferencedFileID = path.split("/")
-    record.ReferencedSOPClassUIDInFile, record.ReferencedSOPInstanceUIDInFile = (
-        meta.sop_class,
-        meta.sop_instance,
-    )
-    record.ReferencedTransferSyntaxUIDInFile = meta.transfer_syntax
-    return _record(kind, record)
+    values: dict[str, object] = dict.fromkeys(keywords)
+    for keyword in keywords if source else ():
+        with suppress(UnreadableDicomError), pydicom_errors("read a key"):
+            values[keyword] = source and source.get(keyword)
+    values |= {
+        "InstanceNumber": number or "0",
+        "ReferencedFileID": path.split("/"),
+        "ReferencedSOPClassUIDInFile": meta.sop_class,
+        "ReferencedSOPInstanceUIDInFile": meta.sop_instance,
+        "ReferencedTransferSyntaxUIDInFile": meta.transfer_syntax,
+    }
+    return _record(kind, values)
 
 
 def encode_dicomdir(patients: Sequence[Record]) -> bytes:
@@ -114,9 +114,25 @@ def encode_dicomdir(patients: Sequence[Record]) -> bytes:
     return meta + _head(offsets[patients[0]], offsets[patients[-1]], at - start) + b"".join(items)
 
 
-def _record(kind: str, record: Dataset) -> Record:
-    record.DirectoryRecordType, record.SpecificCharacterSet = kind, UTF_8
-    return Record(encode_dataset(record, uid.ExplicitVRLittleEndian))
+def _record(kind: str, values: Mapping[str, object]) -> Record:
+    """A malformed value is left empty here, so that it does not keep its study from being exported."""
+    try:
+        return Record(_encoded(kind, values))
+    except UnreadableDicomError:
+        sound: dict[str, object] = dict.fromkeys(values)
+    for keyword, value in values.items():
+        with suppress(UnreadableDicomError):
+            _encoded(kind, {keyword: value})
+            sound[keyword] = value
+    return Record(_encoded(kind, sound))
+
+
+def _encoded(kind: str, values: Mapping[str, object]) -> bytes:
+    with pydicom_errors("write a directory record"):
+        record = Dataset()
+        for keyword, value in {**values, "DirectoryRecordType": kind, "SpecificCharacterSet": UTF_8}.items():
+            setattr(record, keyword, value)
+        return encode_dataset(record, uid.ExplicitVRLittleEndian)
 
 
 def _depth_first(siblings: Sequence[Record]) -> Iterator[tuple[Record, Record | None]]:

@@ -1,19 +1,20 @@
 """Seeded damage to every kind of object that we parse, through the whole service. FUZZ sets how much."""
 
 import copy
+import io
 import os
 import random
 import warnings
 from contextlib import suppress
 
 import pytest
-from pydicom import Dataset
+from pydicom import Dataset, dcmread
 
 from tests.support.findings import add_findings, source
-from tests.support.images import encoded, store
+from tests.support.images import encoded, new_uid, store
 from tests.support.nodes import serving
 from tests.support.reports import written
-from tests.support.structures import rtstruct, seg, square, within
+from tests.support.structures import COMPLETE, rtstruct, seg, square, within
 
 ROUNDS = int(os.environ.get("FUZZ", "1")) * 12
 NUMBERS = (0, -1, 1, 2, 3, 255, 65_535, 2**31 - 1, 1e-30, 1e30, float("nan"), float("inf"))
@@ -23,13 +24,11 @@ _IDENTITY = ("PatientID", "PatientName", "StudyInstanceUID", "SeriesInstanceUID"
 
 @pytest.fixture(scope="module")
 def seeds(tmp_path_factory):
-    images, axes = source("axial")
-    for one in images:
-        one.FrameOfReferenceUID = images[0].FrameOfReferenceUID
+    images, axes = source("axial", FrameOfReferenceUID=new_uid(), **COMPLETE)
     with serving(tmp_path_factory.mktemp("fuzz")) as api:
         volume = api.add(images)
         formats = {"captures": [add_findings(api, volume, axes)], "formats": ["sr", "gsps", "kos", "sc"]}
-        found = {one.Modality: one for one in written(api, volume, formats)[1]}
+        found = {one.Modality: one for one in map(dcmread, map(io.BytesIO, written(api, volume, formats)))}
         found["SEG"] = seg(images, {"Ball": within(images, (0, 0, 0), 4)})
         found["RTSTRUCT"] = rtstruct(images, {"Box": [square((0, 0), 4, z) for z in (-1, 0, 1)]})
         api.call("DELETE", f"/studies/{volume['study']}")
@@ -72,6 +71,7 @@ def damaged(original, chance):
             return bytes(data)
 
 
+@pytest.mark.timeout(0 if "FUZZ" in os.environ else 240)
 @pytest.mark.parametrize("kind", ["CT", "SEG", "RTSTRUCT", "SR", "PR", "KO"])
 def test_a_damaged_object_never_causes_an_internal_error(seeds, kind):
     (api, images, found), chance, taken = seeds, random.Random(kind), 0
@@ -99,7 +99,7 @@ def test_a_damaged_object_never_causes_an_internal_error(seeds, kind):
                 json={"size": [32, 32], "layers": layers, "overlay": {"annotations": True}},
             )
         for document in items(f"{study}/documents"):
-            ask("GET", f"/api/v1{study}/documents/{document['instance']}")
+            ask("GET", f"/api/v1{study}/documents/{document['uid']}")
         for path in ("annotations", "measurements", "export?deidentify=true"):
             ask("GET", f"/api/v1{study}/{path}")
         ask("GET", f"/dicomweb{study}/metadata")

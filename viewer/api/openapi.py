@@ -47,7 +47,7 @@ def _returns_model(route: Route) -> bool:
 
 def _operation(route: Route, references: _Schemas, schemas: Json) -> Json:
     summary, _, description = (inspect.getdoc(route.handler) or "").partition("\n\n")
-    content: Json = dict.fromkeys(route.produces, _BYTES)
+    content: Json = {kind: {} if kind.endswith("json") else _BYTES for kind in route.produces}
     if _returns_model(route):
         content = {"application/json": {"schema": references[route.hints["return"], "serialization"]}}
     status = route.status if content or route.status != 200 else 204
@@ -61,8 +61,8 @@ def _operation(route: Route, references: _Schemas, schemas: Json) -> Json:
         "responses": {
             str(status): {"description": "Success", **({"content": content} if content else {})},
             "default": {
-                "description": "A problem (RFC 9457)",
-                "content": {MEDIA_TYPE: {"schema": references[Problem, "serialization"]}},
+                "description": "A problem (RFC 9457); or plain text, if the HTTP itself is malformed",
+                "content": {MEDIA_TYPE: {"schema": references[Problem, "serialization"]}, "text/plain": {}},
             },
         },
     }

@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 import zipfile
@@ -118,3 +119,11 @@ def test_a_damaged_file_is_never_exported(archive, tmp_path):
     with pytest.raises(DamagedFileError):
         write_export(file_set(archive, archive.instances({})), tmp_path / "out.zip")
     assert not (tmp_path / "out.zip").exists()
+
+
+def test_a_malformed_key_does_not_keep_a_study_from_being_exported(api):
+    dataset = image(Modality="XY")
+    store(api.archive, data := encoded(dataset).replace(b"XY", b"\xff\xfe"))
+    response = api.request("GET", f"/studies/{dataset.StudyInstanceUID}/export")
+    with zipfile.ZipFile(io.BytesIO(response.content)) as exported:
+        assert data in map(exported.read, exported.namelist()) and "DICOMDIR" in exported.namelist()

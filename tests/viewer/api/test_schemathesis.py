@@ -33,7 +33,8 @@ def test_no_request_causes_an_internal_error_or_an_answer_that_the_document_lack
         command += ["--request-timeout", "60", "--suppress-health-check", "all", "--max-redirects", "0"]
         # Real names take requests past the first lookup. Deleting comes last, or there would be nothing left.
         real = "".join(f'"path.{name}" = "{value}"\n' for name, value in known.items())
+        hooks = Path(__file__).parents[2] / "support/schemathesis_hooks.py"
+        (tmp_path / "schemathesis.toml").write_text(f'hooks = "{hooks}"\n[parameters]\n{real}')
         for which in ("--exclude-method", "--include-method"):
-            (tmp_path / "schemathesis.toml").write_text(f"[parameters]\n{real}")
             done = subprocess.run([*command, which, "DELETE"], cwd=tmp_path, capture_output=True, text=True)
             assert done.returncode == 0, done.stdout + done.stderr
