@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.support.browser import MARKUP, drag, settled
+from tests.support.browser import MARKUP, drag, settled, viewport
 from tests.support.identity import identity_provider, sso_settings
 from tests.support.images import ball, cube_scan
 from tests.support.nodes import serving
@@ -52,6 +52,11 @@ def test_an_admin_locks_the_node_a_reader_reads_and_the_audit_shows_it(tmp_path,
         page.get_by_role("button", name="Length").click()
         drag(page, "axial", (-30, 0), (30, 0))
         expect(page.locator("#notice")).to_contain_text("needs the role reporter")
+        api.running.services.users.change(reader, password=PASSWORD)  # Which ends the session.
+        sign_in(page, reader)
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        viewport(page, "axial").press("ArrowUp")
+        expect(viewport(page, "axial")).to_contain_text("13 / 24")
         page.goto(api.url)
         page.get_by_role("button", name="Password").click()
         expect(page.get_by_role("link", name="Audit")).to_be_hidden()

@@ -69,4 +69,3 @@ def test_the_page_asks_for_a_token_when_the_node_needs_one(tmp_path, page):
         settled(page)
         expect(viewport(page, "axial")).to_contain_text("2 / 3")
         page.close()
-    page.errors[:] = [error for error in page.errors if "401" not in error]

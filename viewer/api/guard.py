@@ -30,7 +30,7 @@ async def note_refusals(request: web.Request, handler: Handler) -> web.StreamRes
     try:
         return await handler(request)
     except (NotSignedInError, ForbiddenError, TooFastError) as error:
-        await record_refusal(request, error.code if isinstance(error, TooFastError) else str(error))
+        await record_refusal(request, str(error) if isinstance(error, ForbiddenError) else error.code)
         raise
 
 

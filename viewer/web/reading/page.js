@@ -1,4 +1,4 @@
-import { call } from "../shell/api.js";
+import { call, whenSignedIn } from "../shell/api.js";
 import { byId, element, report, sentence } from "../shell/dom.js";
 import { keepFresh, mountReading, openBest } from "./mounting.js";
 import { mountSide, readingSections } from "./panels/side.js";
@@ -36,6 +36,7 @@ function bindSharing(workspace) {
 }
 
 async function startReading() {
+  await whenSignedIn();
   const workspace = new Workspace(id);
   const grid = await mountReading(workspace);
   mountSide(byId("side", HTMLElement), workspace, grid, readingSections(workspace, grid));

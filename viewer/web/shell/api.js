@@ -58,6 +58,11 @@ export async function call(method, path, body) {
   return answer;
 }
 
+/** Asks first, so that a visit does not begin with refused requests in the audit trail. */
+export async function whenSignedIn() {
+  if (!(await call("GET", "/session")).account) await signIn(call);
+}
+
 /**
  * The items of every page of a list.
  * @param {string} path

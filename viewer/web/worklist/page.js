@@ -1,4 +1,4 @@
-import { all, call } from "../shell/api.js";
+import { all, call, whenSignedIn } from "../shell/api.js";
 import { byId, element, notify, report } from "../shell/dom.js";
 import { showAccount } from "./account.js";
 import { showAudit } from "./audit.js";
@@ -116,22 +116,21 @@ async function showAllowed() {
   showSection();
 }
 
-addEventListener("hashchange", () => (showSection(), refresh()));
 showSection();
 bindImporting(refresh);
-bindUsers(showAllowed);
+addEventListener("hashchange", () => (showSection(), refresh()));
+await whenSignedIn().catch(report);
 addEventListener("signed-in", () => showAllowed().catch(report));
+bindUsers(showAllowed);
+showAllowed().catch(report);
 
-all("/peers")
-  .then((peers) => {
-    showPeers(peers);
-    source.append(
-      ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
-    );
-    byId("source-row", HTMLElement).hidden = source.length < 2;
-    return showAllowed();
-  })
-  .catch(report);
+all("/peers").then((peers) => {
+  showPeers(peers);
+  source.append(
+    ...peers.filter(({ callable }) => callable).map(({ name }) => element("option", { value: name }, name)),
+  );
+  byId("source-row", HTMLElement).hidden = source.length < 2;
+}, report);
 
 (async function keepFresh() {
   if (!document.hidden || !shown) await refresh();

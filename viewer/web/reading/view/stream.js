@@ -18,6 +18,11 @@ export class FrameStream {
   #lastId = 0;
   #socket = this.#connect();
 
+  constructor() {
+    // A socket keeps the cookie that it was opened with.
+    addEventListener("signed-in", () => (this.close(), (this.#socket = this.#connect())));
+  }
+
   /**
    * @param {object} request
    * @returns {number} The request's id, or 0 if there is no connection now.
