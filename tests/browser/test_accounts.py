@@ -23,6 +23,7 @@ def add_user(page, name, role):
     form.get_by_label("Role").select_option(role)
     form.get_by_role("button").click()
     expect(page.locator("#users-rows")).to_contain_text(name)
+    expect(page.get_by_role("dialog")).to_have_count(0)
 
 
 def expected_refusals(page):

@@ -49,7 +49,7 @@ export async function call(method, path, body) {
     throw new ApiError("The node cannot be reached. Check that it is running.", 0);
   });
   if (response.status === 401 && path !== "/session") {
-    await (signingIn ??= signIn(call).finally(() => (signingIn = undefined)));
+    await whenSignedIn();
     return call(method, path, body);
   }
   const answer = response.status === 204 ? null : await response.json().catch(() => null);
@@ -58,9 +58,9 @@ export async function call(method, path, body) {
   return answer;
 }
 
-/** Asks first, so that a visit does not begin with refused requests in the audit trail. */
+/** A page waits for this first, so that a visit does not begin with refused requests in the audit trail. */
 export async function whenSignedIn() {
-  if (!(await call("GET", "/session")).account) await signIn(call);
+  await (signingIn ??= signIn(call).finally(() => (signingIn = undefined)));
 }
 
 /**

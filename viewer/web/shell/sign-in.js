@@ -16,7 +16,10 @@ export const field = (text, properties) =>
  * @returns {Promise<void>}
  */
 export async function signIn(call) {
-  const { sso } = await call("GET", "/session");
+  // The page itself signs in when it makes the first account, perhaps while this is asking.
+  const signedIn = new Promise((resolve) => addEventListener("signed-in", resolve, { once: true }));
+  const { account, sso } = await call("GET", "/session");
+  if (account) return;
   const byName = [
     field("Name", { name: "name", autocomplete: "username", autofocus: true }),
     field("Password", { name: "password", type: "password", autocomplete: "current-password" }),
@@ -53,17 +56,18 @@ export async function signIn(call) {
   );
   document.body.append(dialog);
   dialog.showModal();
-  return new Promise((resolve) => {
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      try {
-        await call("POST", "/session", Object.fromEntries(new FormData(form)));
-        dialog.remove();
-        dispatchEvent(new Event("signed-in"));
-        resolve();
-      } catch (error) {
-        fault.textContent = `${sentence(/** @type {Error} */ (error).message)}.`;
-      }
-    };
-  });
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    startSession(call, Object.fromEntries(new FormData(form))).catch(
+      (error) => (fault.textContent = `${sentence(error.message)}.`),
+    );
+  };
+  await signedIn;
+  dialog.remove();
+}
+
+/** @type {(call: typeof import("./api.js").call, credentials: object) => Promise<void>} */
+export async function startSession(call, credentials) {
+  await call("POST", "/session", credentials);
+  dispatchEvent(new Event("signed-in"));
 }

@@ -121,7 +121,7 @@ bindImporting(refresh);
 addEventListener("hashchange", () => (showSection(), refresh()));
 await whenSignedIn().catch(report);
 addEventListener("signed-in", () => showAllowed().catch(report));
-bindUsers(showAllowed);
+bindUsers();
 showAllowed().catch(report);
 
 all("/peers").then((peers) => {

@@ -1,5 +1,6 @@
 import { all, call } from "../shell/api.js";
 import { byId, element, report } from "../shell/dom.js";
+import { startSession } from "../shell/sign-in.js";
 import { askPassword } from "./account.js";
 
 const ROLES = ["reader", "reporter", "admin"];
@@ -30,8 +31,7 @@ export async function showUsers() {
   }
 }
 
-/** @param {() => Promise<unknown>} onAdded The first account makes the node ask who is there. */
-export function bindUsers(onAdded) {
+export function bindUsers() {
   for (const kind of ["users", "tokens"]) {
     const form = byId(`new-${kind}`, HTMLFormElement);
     form.onsubmit = async (event) => {
@@ -39,14 +39,14 @@ export function bindUsers(onAdded) {
       try {
         const given = Object.fromEntries(new FormData(form));
         const { token } = await call("POST", `/${kind}`, given);
+        // The first account makes the node ask who is there.
         const { account } = await call("GET", "/session");
-        if (!account)
-          await call("POST", "/session", token ? { token } : { name: given.name, password: given.password });
+        if (!account) await startSession(call, token ? { token } : { name: given.name, password: given.password });
         form.reset();
         byId("secret", HTMLElement).replaceChildren(
           ...(token ? ["Copy it now, since it is shown this once: ", element("code", {}, token)] : []),
         );
-        await onAdded();
+        await showUsers();
       } catch (error) {
         report(error);
       }
