@@ -5,6 +5,7 @@ The index remembers how far it has got, so what is recorded while the collector 
 
 import base64
 import logging
+import math
 import socket
 import ssl
 import threading
@@ -21,7 +22,7 @@ from dicom_node.tls import client_context
 from dicom_node.transfers.runner import new_owner
 from storage.errors import VoxportError
 from storage.index.audit import Action, Entry
-from storage.index.database import Index
+from storage.index.database import Index, Transaction
 
 log = logging.getLogger(__name__)
 
@@ -120,7 +121,20 @@ def forwarding(index: Index, settings: AuditSettings, dicom: DicomSettings) -> I
             thread.join(10)
 
 
-def connect(address: str, dicom: DicomSettings) -> socket.socket:
+def try_collector(address: str, dicom: DicomSettings) -> None:
+    with _connect(address, dicom) as connection:
+        _finish(connection)
+
+
+def unsent(index: Transaction) -> tuple[int, float] | None:
+    """About how many entries wait, and the time of the oldest."""
+    record = index.records.get(_KIND, _KIND)
+    for oldest in index.audit.after(record.body["sent"] if record else 0, 1):
+        return index.audit.find(0, math.inf, 1, 0)[0].id - oldest.id + 1, oldest.at
+    return None
+
+
+def _connect(address: str, dicom: DicomSettings) -> socket.socket:
     url = urlsplit(address)
     place = (url.hostname or "", url.port or _PORTS[url.scheme])
     if url.scheme == "udp":
@@ -145,7 +159,7 @@ def _forward(index: Index, address: str, dicom: DicomSettings, owner: str) -> bo
         record and cursor["owner"] not in ("", owner) and record.created_at > time.time() - _LEASE_SECONDS
     ):
         return False
-    with connect(address, dicom) as connection:
+    with _connect(address, dicom) as connection:
         with index.write() as transaction:
             if transaction.records.get(_KIND, _KIND) != record:
                 return False
@@ -155,21 +169,21 @@ def _forward(index: Index, address: str, dicom: DicomSettings, owner: str) -> bo
             head = f"<85>1 {_time(entry)} {socket.gethostname()} voxport - DICOM+RFC3881 - \ufeff"
             message = head.encode() + audit_message(entry, dicom.aet)
             connection.sendall(message if address.startswith("udp") else b"%d %s" % (len(message), message))
-        if not address.startswith("udp"):
-            _finish(connection)
+        _finish(connection)
     with index.write() as transaction:
         transaction.records.put(_KIND, _KIND, {"sent": entries[-1].id, "owner": ""})
     return True
 
 
 def _finish(connection: socket.socket) -> None:
-    """Closing with input unread, such as a TLS ticket, resets the connection and can lose what we sent."""
-    with suppress(TimeoutError, ssl.SSLEOFError):
-        if isinstance(connection, ssl.SSLSocket):
+    """Syslog has no acknowledgement. A collector that closes in turn has at least read all that we sent."""
+    if isinstance(connection, ssl.SSLSocket):
+        with suppress(ssl.SSLEOFError):
             connection.unwrap()
-        else:
-            connection.shutdown(socket.SHUT_WR)
-            connection.recv(1)
+    elif connection.type == socket.SOCK_STREAM:
+        connection.shutdown(socket.SHUT_WR)
+        if connection.recv(1):
+            raise ConnectionError(0, "it answered, which a plain syslog collector does not")
 
 
 def _time(entry: Entry) -> str:

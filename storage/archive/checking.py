@@ -11,6 +11,7 @@ from storage.archive.filing import file_instance
 from storage.archive.incoming import digest_from
 from storage.dicom.header import Header, read_header
 from storage.errors import DamagedFileError, UnavailableError, VoxportError
+from storage.files.store import FileStore
 from storage.index.catalog import Instance, StoredFile
 from storage.index.database import Index
 
@@ -48,7 +49,7 @@ def check(archive: Archive, *, rebuild: bool, on_progress: Callable[[int, int], 
         conflicts = index.conflicts.find()
     for conflict in conflicts:
         try:
-            if examine(archive, conflict.file_key)[1].digest != conflict.digest:
+            if examine(archive.files, conflict.file_key)[1].digest != conflict.digest:
                 raise DamagedFileError("it does not match its checksum")
             report.verified += 1
         except UnavailableError:
@@ -105,7 +106,7 @@ def _adopt(
     found = []
     for key in keys:
         try:
-            found.append(examine(archive, key))
+            found.append(examine(archive.files, key))
         except VoxportError as error:
             if not isinstance(error.__cause__, FileNotFoundError):
                 report.faults.append(Fault(key, "", f"it is not in the index, and cannot be read: {error}"))
@@ -122,8 +123,8 @@ def _adopt(
                     index.catalog.discard(file.key)
 
 
-def examine(archive: Archive, key: str) -> tuple[Header, StoredFile]:
-    with archive.files.open(key, fresh=True) as file:
+def examine(files: FileStore, key: str) -> tuple[Header, StoredFile]:
+    with files.open(key, fresh=True) as file:
         read_at, size = partial(os.pread, file.fileno()), os.fstat(file.fileno()).st_size
         header = read_header(read_at, size)
         return header, StoredFile(key, size, digest_from(read_at, header.data_set_offset))

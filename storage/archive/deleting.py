@@ -46,14 +46,16 @@ def delete(
                 raise ConflictError(
                     f"{job.kind} job {job.id} still needs it; wait, cancel the job, or force the delete"
                 )
-        write_entry(index, "delete", actor, study, f"{len(uids)} instances")
+        write_entry(
+            index, "delete", actor, study, f"{len(uids)} instances {instance or series or ''}".strip()
+        )
         remove_from_index(index, study, uids)
     archive.unlink_discarded()
     return len(uids)
 
 
 def apply_retention(
-    archive: Archive, settings: RetentionSettings, *, dry_run: bool = False
+    archive: Archive, settings: RetentionSettings, *, dry_run: bool = False, actor: Actor = NODE
 ) -> RetentionReport:
     """Drops whole studies, the longest unchanged first."""
     report, now = RetentionReport(), time.time()
@@ -71,7 +73,7 @@ def apply_retention(
                 report.kept.append(KeptStudy(study, reason))
                 continue
             if not dry_run:
-                write_entry(index, "delete", NODE, study, "by retention")
+                write_entry(index, "delete", actor, study, "by retention")
                 remove_from_index(
                     index,
                     study,

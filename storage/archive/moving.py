@@ -3,10 +3,12 @@
 import fcntl
 import itertools
 import os
+import shutil
 import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,19 +16,20 @@ from storage.archive.archive import Archive
 from storage.archive.checking import Fault, examine, indexed
 from storage.archive.deleting import remove_from_index
 from storage.archive.incoming import CHUNK
-from storage.archive.places import INDEX_FILE, Places
+from storage.archive.places import BACKUP_MARK, INDEX_FILE, Places
 from storage.errors import ConflictError, DamagedFileError, InvalidInputError, NotFoundError
-from storage.files.local import explained, sync_folder
+from storage.files.local import LocalFolder, explained, sync_folder
 from storage.files.store import FileStore
 from storage.index.backends import Sqlite
 from storage.index.catalog import Instance
 from storage.index.conflicts import Conflict
 from storage.index.copying import copy_index, require_empty
 from storage.index.database import Index
+from storage.index.records import STORE
 from storage.settings import StorageSettings
 
 Progress = Callable[[int, int], None]
-_MARK = "backup"
+_SCRATCH = "copying-"
 _THREADS = 4
 
 
@@ -38,27 +41,18 @@ class CopyReport:
     faults: list[Fault] = field(default_factory=list)
 
 
-def back_up(source: Archive, folder: Path, on_progress: Progress) -> CopyReport:
-    """The folder becomes a data folder. Run again, it copies what is new and drops what was deleted."""
-    with explained(f"use {folder}"):
-        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-        if not (folder / _MARK).exists() and any(folder.iterdir()):
-            raise InvalidInputError(f"{folder} is neither empty nor an earlier backup; choose another folder")
-        lock = (folder / _MARK).open("a")
-    with lock, closing(Places().open_files(folder, source.settings)) as files, _scratch(folder) as path:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ConflictError(f"another backup is being written to {folder}") from None
+def back_up(source: Archive, folder: Path, on_progress: Progress, *, verify: bool = False) -> CopyReport:
+    """Run again, it copies what is new and drops what was deleted. `verify` reads the earlier copies too."""
+    with _claimed(folder, source), closing(LocalFolder(folder, source.settings.min_free_mb)) as files:
         files.recover(lambda _: True)
-        with closing(Index(Sqlite(path))) as snapshot:
-            report = _copy(source, snapshot, files, on_progress)
-            with snapshot.read() as index:
-                stale = [key for key in files.list_keys() if not index.catalog.knows_file(key)]
-        # Until this rename, the earlier backup is whole.
-        for leftover in ("-wal", "-shm"):
-            (folder / f"{INDEX_FILE}{leftover}").unlink(missing_ok=True)
-        path.replace(folder / INDEX_FILE)
+        for leftover in folder.glob(f"{_SCRATCH}*"):
+            shutil.rmtree(leftover)
+        with _scratch(folder) as scratch:
+            with closing(Index(Sqlite(scratch / INDEX_FILE))) as snapshot:
+                report = _copy(source, snapshot, files, on_progress, verify=verify)
+                with snapshot.read() as index:
+                    stale = [key for key in files.list_keys() if not index.catalog.knows_file(key)]
+            (scratch / INDEX_FILE).replace(folder / INDEX_FILE)  # Until now, the earlier backup is whole.
         sync_folder(folder)
         for key in stale:
             files.delete(key)
@@ -66,11 +60,19 @@ def back_up(source: Archive, folder: Path, on_progress: Progress) -> CopyReport:
 
 
 def fill(
-    origin: Path, folder: Path, settings: StorageSettings, places: Places, on_progress: Progress
+    origin: Path,
+    folder: Path,
+    settings: StorageSettings,
+    places: Places,
+    on_progress: Progress,
+    *,
+    despite_faults: bool = False,
 ) -> CopyReport:
-    """Copies a backup or a data folder into an empty installation. It can be run again if it is cut short."""
+    """Copies a backup or a data folder into an empty installation. It can be run again until it is done."""
     if not (origin / INDEX_FILE).exists():
-        raise NotFoundError(f"there is no {INDEX_FILE} in {origin}; name a backup or a data folder")
+        raise NotFoundError(
+            f"there is no {INDEX_FILE} in {origin}, so it is not a finished backup or an SQLite node"
+        )
     in_place = origin.resolve() == folder.resolve()
     if in_place and places.is_one_folder:
         raise InvalidInputError("that is this installation already; set index.url or [s3], or another `data`")
@@ -80,9 +82,15 @@ def fill(
         if moves_index := bool(places.index.url) or not in_place:
             with target.read() as index:
                 require_empty(index)
-        source = stack.enter_context(closing(Archive(origin, settings)))
-        snapshot = stack.enter_context(closing(Index(Sqlite(stack.enter_context(_scratch(folder))))))
-        report = _copy(source, snapshot, files, on_progress)
+        places.require_free(target, files)
+        files.recover(lambda _: True)
+        source = stack.enter_context(_opened(origin, folder, settings))
+        snapshot = stack.enter_context(
+            closing(Index(Sqlite(stack.enter_context(_scratch(folder)) / INDEX_FILE)))
+        )
+        report = _copy(source, snapshot, files, on_progress, verify=False)
+        if report.faults and not despite_faults:
+            return report
         places.pair(target, files)
         if moves_index:
             copy_index(snapshot, target)
@@ -92,12 +100,58 @@ def fill(
 
 
 @contextmanager
+def _claimed(folder: Path, source: Archive) -> Iterator[None]:
+    """A backup drops what its archive lacks, so it must never be made over another archive's."""
+    with source.index.write() as index:
+        record = index.records.get(STORE, "index") or index.records.add(
+            STORE, "index", {"id": uuid.uuid4().hex}
+        )
+    with explained(f"use {folder}"):
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        if not (folder / BACKUP_MARK).exists() and any(one.name != "lost+found" for one in folder.iterdir()):
+            raise InvalidInputError(f"{folder} is neither empty nor an earlier backup; choose another folder")
+        mark = (folder / BACKUP_MARK).open("a+")
+    with mark:
+        try:
+            fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ConflictError(f"another backup is being written to {folder}") from None
+        mark.seek(0)
+        if not (owner := mark.read()):
+            mark.write(record.body["id"])
+            mark.flush()
+            os.fsync(mark.fileno())
+        elif owner != record.body["id"]:
+            raise ConflictError(
+                f"{folder} is the backup of another archive, or of this one before a restore or a move, and "
+                "was left alone; check the settings, or choose a new folder"
+            )
+        yield
+
+
+@contextmanager
+def _opened(origin: Path, folder: Path, settings: StorageSettings) -> Iterator[Archive]:
+    """A backup is never written to, so its index is read from a copy."""
+    with ExitStack() as stack:
+        if (origin / BACKUP_MARK).exists():
+            stand_in = stack.enter_context(_scratch(folder))
+            with explained(f"read {origin}"):
+                for name in (INDEX_FILE, "layout-version"):
+                    shutil.copyfile(origin / name, stand_in / name)
+                (stand_in / "files").symlink_to(origin.absolute() / "files")
+            origin = stand_in
+        yield stack.enter_context(closing(Archive(origin, settings)))
+
+
+@contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="copying-", dir=folder) as name:
-        yield Path(name, INDEX_FILE)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name:
+        yield Path(name)
 
 
-def _copy(source: Archive, snapshot: Index, files: FileStore, on_progress: Progress) -> CopyReport:
+def _copy(
+    source: Archive, snapshot: Index, files: FileStore, on_progress: Progress, *, verify: bool
+) -> CopyReport:
     copy_index(source.index, snapshot)
     with snapshot.read() as index:
         conflicts = index.conflicts.find()
@@ -106,7 +160,7 @@ def _copy(source: Archive, snapshot: Index, files: FileStore, on_progress: Progr
     with ThreadPoolExecutor(_THREADS) as pool:
         while batch := list(itertools.islice(items, 16 * _THREADS)):
             for item, outcome in zip(
-                batch, pool.map(lambda one: _copy_file(source, files, one), batch), strict=True
+                batch, pool.map(lambda one: _copy_file(source, files, one, verify), batch), strict=True
             ):
                 if isinstance(outcome, bool):
                     report.files, report.copied = report.files + 1, report.copied + outcome
@@ -119,14 +173,16 @@ def _copy(source: Archive, snapshot: Index, files: FileStore, on_progress: Progr
     return report
 
 
-def _copy_file(source: Archive, files: FileStore, item: Instance | Conflict) -> bool | DamagedFileError:
+def _copy_file(
+    source: Archive, files: FileStore, item: Instance | Conflict, verify: bool
+) -> bool | DamagedFileError:
     """Whether it had to be copied. Only a file that matches its checksum is."""
-    if files.has(item.file_key):
+    if _is_copied(files, item, verify):
         return False
     try:
         if isinstance(item, Instance):
             source.verify(item)
-        elif examine(source, item.file_key)[1].digest != item.digest:
+        elif examine(source.files, item.file_key)[1].digest != item.digest:
             raise DamagedFileError("a held copy does not match its checksum")
         with source.files.open(item.file_key) as file, closing(files.stage(item.file_key)) as staged:
             while chunk := os.pread(file.fileno(), CHUNK, staged.size):
@@ -135,6 +191,17 @@ def _copy_file(source: Archive, files: FileStore, item: Instance | Conflict) -> 
     except DamagedFileError as error:
         return error
     return True
+
+
+def _is_copied(files: FileStore, item: Instance | Conflict, verify: bool) -> bool:
+    size = files.size_of(item.file_key)
+    if size is None or (isinstance(item, Instance) and size != item.size):
+        return False
+    with suppress(DamagedFileError, InvalidInputError):
+        return (isinstance(item, Instance) and not verify) or examine(files, item.file_key)[
+            1
+        ].digest == item.digest
+    return False
 
 
 def _is_still_there(source: Archive, item: Instance | Conflict) -> bool:

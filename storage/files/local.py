@@ -37,6 +37,9 @@ class LocalFolder:
         with explained("use the data folder"):
             return _marker(self._files.with_name("store-id"), secrets.token_hex(16))
 
+    def is_claimed(self) -> bool:
+        return self._files.with_name("store-id").exists()
+
     def stage(self, key: str = "") -> "LocalStagedFile":
         return LocalStagedFile(self, key or self.new_key())
 
@@ -45,8 +48,10 @@ class LocalFolder:
         hour = time.strftime("%Y%m%d/%H", time.gmtime(now // 10**9))
         return f"{hour}/{now:016x}-{secrets.token_hex(6)}.dcm"
 
-    def has(self, key: str) -> bool:
-        return (self._files / key).exists()
+    def size_of(self, key: str) -> int | None:
+        with explained("read a file"), suppress(FileNotFoundError):
+            return (self._files / key).stat().st_size
+        return None
 
     def may_be_arriving(self, key: str) -> bool:
         return False  # `list_keys` leaves those out.

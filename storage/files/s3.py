@@ -55,10 +55,11 @@ class Bucket:
     def stage(self, key: str = "") -> "_Staged":
         return _Staged(self._local, key or self._local.new_key(), self)
 
-    def has(self, key: str) -> bool:
-        with self._explained("read"), suppress(FileNotFoundError):
-            return bool(obstore.head(self._store, f"files/{key}"))
-        return False
+    def is_claimed(self) -> bool:
+        return self._size("store-id") is not None
+
+    def size_of(self, key: str) -> int | None:
+        return self._size(f"files/{key}")
 
     def open(self, key: str, *, fresh: bool = False) -> BinaryIO:
         if not fresh:
@@ -124,6 +125,11 @@ class Bucket:
                         path.unlink(missing_ok=True)
             finally:
                 self._trimming.release()
+
+    def _size(self, path: str) -> int | None:
+        with self._explained("read"), suppress(FileNotFoundError):
+            return obstore.head(self._store, path)["size"]
+        return None
 
     def _download(self, key: str, path: Path) -> None:
         """In ranges, so that no one request's time limit bounds the size of a file."""

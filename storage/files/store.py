@@ -30,10 +30,13 @@ class FileStore(Protocol):
     def identity(self) -> str:
         """Tells this store from any other. It is asked of the store itself, so it raises if that is away."""
 
+    def is_claimed(self) -> bool:
+        """Whether it has been asked for its identity, which an index does when it first uses it."""
+
     def stage(self, key: str = "") -> StagedFile:
         """A copy keeps its `key`. Otherwise there is a new one."""
 
-    def has(self, key: str) -> bool: ...
+    def size_of(self, key: str) -> int | None: ...
 
     def open(self, key: str, *, fresh: bool = False) -> BinaryIO:
         """With `fresh`, from the store itself and never from a cache."""

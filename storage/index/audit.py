@@ -38,8 +38,13 @@ class AuditRows:
         self._db.execute(insert(audit), values)
 
     def find(self, since: float, until: float, limit: int, offset: int, **equal: str) -> list[Entry]:
-        """Newest first."""
+        """Newest first. A patient's include those made before a study had arrived, or after it had gone."""
+        patient = equal.pop("patient_id", None)
         query = select(audit).filter_by(**equal).where(audit.c.at >= since, audit.c.at < until)
+        if patient:
+            theirs = select(audit.c.study_uid).filter_by(patient_id=patient).correlate(None)
+            unnamed = (audit.c.patient_id == "") & audit.c.study_uid.in_(theirs)
+            query = query.where((audit.c.patient_id == patient) | unnamed)
         return [
             Entry(*row)
             for row in self._db.execute(query.order_by(audit.c.id.desc()).limit(limit).offset(offset))

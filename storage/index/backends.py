@@ -70,6 +70,8 @@ class Postgres(Backend):
             raise SettingsError(
                 "index.url is not a URL such as postgresql://user:password@host/database"
             ) from None
+        if "@" in f"{url.host}{url.database}":  # The rest of a password, which must not reach a message.
+            raise SettingsError("index.url has a second @; in a password, write it as %40")
         self.name, self.failures = (
             f"PostgreSQL at {url.host or 'its socket'}, database {url.database}",
             (DBAPIError, psycopg.Error),

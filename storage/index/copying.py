@@ -4,16 +4,16 @@ from sqlalchemy import func, insert, select, tuple_
 
 from storage.errors import ConflictError
 from storage.index.database import Index, Transaction
+from storage.index.records import SESSION, STORE
 from storage.index.tables import discarded_files, metadata, records
 
-STORE = "store"
-"""The kind of the record that says which file store an index belongs with."""
 _BATCH = 1000
+_COPIED = records.c.kind.not_in((STORE, SESSION))
 
 
 def require_empty(target: Transaction) -> None:
     for table in metadata.sorted_tables:
-        rows = select(table).where(records.c.kind != STORE) if table is records else select(table)
+        rows = select(table).where(_COPIED) if table is records else select(table)
         if target.connection.execute(rows.limit(1)).first():
             raise ConflictError(
                 f"the index to fill is not empty: it has {table.name}; use a new folder or database"
@@ -27,7 +27,7 @@ def copy_index(source: Index, target: Index) -> None:
         for table in (one for one in metadata.sorted_tables if one is not discarded_files):
             keys, last = list(table.primary_key), None
             query = select(table).order_by(*keys).limit(_BATCH)
-            query = query.where(records.c.kind != STORE) if table is records else query
+            query = query.where(_COPIED) if table is records else query
             while (
                 rows := old.connection.execute(query if last is None else query.where(tuple_(*keys) > last))
                 .mappings()

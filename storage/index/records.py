@@ -20,6 +20,9 @@ class Record:
 
 
 HOLD = "unsent"
+STORE = "store"
+"""Which file store an index belongs with, and what tells it from other indexes."""
+SESSION = "session"
 _RECORDS = select(*records.c["id", "study_uid", "revision", "body", "created_at"])
 _ANY = Prepared(
     select(exists().where((records.c.kind == bindparam("one")) | (records.c.kind == bindparam("other"))))

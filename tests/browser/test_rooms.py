@@ -166,4 +166,26 @@ def test_three_people_read_a_case_together(api, page, others, pacs_port, tmp_pat
         press(ann, "Send the report")
         expect(ann.locator("#notice")).to_have_text("Sent the report of 2 marks to pacs.")
         (report,) = map(pacs.archive.parsed, pacs.archive.instances_of(volume["study"]))
-    assert [one.PersonName.family_name for one in content(report, "PNAME")] == ["Cy", "Ann"]
+    assert [one.PersonName.family_name for one in content(report, "PNAME")] == ["Cy [guest]", "Ann"]
+
+
+def test_a_followers_picture_holds_still_while_they_measure(api, page, others):
+    room = api.call("POST", "/rooms", {"study": api.add(block_scan(ball(0, 15)))["study"]})
+    for one, path in ((page, room["host_path"]), (guest := others[0], room["guest_path"])):
+        one.goto(api.url + path)
+        settled(one)
+    viewport(guest, "axial").press("l")
+    guest.mouse.move(*(at := middle(guest, "axial")))
+    guest.mouse.down()
+    guest.mouse.move(at[0] + 60, at[1], steps=3)
+    for _ in range(5):
+        viewport(page, "axial").press("ArrowUp")
+    expect(viewport(page, "axial")).to_contain_text("25 / 40")
+    page.get_by_label("Message").fill("Moved")
+    press(page, "Send")
+    expect(guest.get_by_role("log")).to_contain_text("Moved")
+    settled(guest)
+    guest.mouse.up()
+    (mark,) = until(lambda: api.call("GET", room["path"])["marks"]).values()
+    assert [z for _, _, z in mark["annotation"]["points"]] == [-0.5, -0.5]
+    expect(viewport(guest, "axial")).to_contain_text("25 / 40")

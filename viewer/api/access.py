@@ -6,8 +6,7 @@ from aiohttp import web
 
 from dicom_node.settings import is_loopback
 from storage.errors import ForbiddenError
-from viewer.api.accounts.roles import Account, NotSignedInError, Role, hashed
-from viewer.api.accounts.sessions import has_accounts
+from viewer.api.accounts.roles import Account, NotSignedInError, Role, hashed, is_guarded
 from viewer.api.problems import CENSOR
 from viewer.api.services import SERVICES, Services
 from viewer.rooms.rooms import Seat
@@ -40,6 +39,8 @@ def identify(request: web.Request, needed: Role | None, *, members: bool) -> Cal
     else:
         seat = None
     request[CALLER] = caller = Caller(require_role(request, needed) if needed else None, seat)
+    if seat and caller.account and seat.account not in ("", caller.account.label):
+        raise ForbiddenError("that place in the room is another account's; you have left it")
     return caller
 
 
@@ -67,9 +68,13 @@ def account_of(request: web.Request) -> Account | None:
         if account:
             _require_own_page(request)
     # What a proxy passes on may come from anywhere, although it arrives on loopback.
-    is_proxied = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
+    is_proxied = (
+        services.http.trusted_proxies
+        or "X-Forwarded-For" in request.headers
+        or "Forwarded" in request.headers
+    )
     is_local = is_loopback(services.http.host) and not is_proxied
-    if account is None and is_local and not services.sso and not has_accounts(services.archive.index):
+    if account is None and is_local and not services.sso and not is_guarded(services.archive.index):
         return Account(name="anyone on this machine", role=Role.ADMIN, kind="open")
     return account
 

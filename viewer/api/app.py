@@ -4,7 +4,7 @@ from functools import cache
 
 from aiohttp import web
 
-from viewer.api import guard, openapi, sockets
+from viewer.api import auditing, guard, openapi, sockets
 from viewer.api.problems import as_problems
 from viewer.api.resources import (
     administration,
@@ -81,7 +81,7 @@ def build_app(services: Services, *, whole: bool = True) -> web.Application:
         client_max_size=MAX_JSON_BYTES,
     )
     app[SERVICES] = services
-    app.on_response_prepare.append(guard.add_headers)
+    app.on_response_prepare.extend([auditing.record_pending, guard.add_headers])
     sockets.close_with(app)
     app.add_routes(
         web.route(route.method, route.path, route.serve) for route in (ROUTES if whole else health.routes)

@@ -2,22 +2,27 @@
 
 import asyncio
 import ipaddress
+import json
+import re
 from contextlib import suppress
 from typing import Any
 
 from aiohttp import web
-from pydantic import BaseModel
+from pydicom.datadict import keyword_for_tag, tag_for_keyword
 
 from storage.archive.trail import Actor
 from storage.errors import NotFoundError, VoxportError
 from storage.index.audit import Action
 from viewer.api.access import CALLER, Caller
 from viewer.api.services import SERVICES, Services
+from viewer.rooms.commands import Command, Hide
+from viewer.rooms.rooms import Seat
 
 TOUCHED: web.RequestKey[list[str]] = web.RequestKey("touched")
 """The studies that a handler found out about only as it worked."""
-READING: tuple[Action, ...] = ("view", "query", "retrieve", "export")
-_SHOWN_KEYS = {"patient_id", "accession_number", "uid", "PatientID", "AccessionNumber", "StudyInstanceUID"}
+_PENDING: web.RequestKey[tuple[Action, frozenset["Subject"], str]] = web.RequestKey("pending")
+_SHOWN = {"patient_id", "accession_number", "uid", "PatientID", "AccessionNumber", "StudyInstanceUID"}
+_SHOWN |= {"deidentify", "role", "send_to"}
 
 Subject = tuple[str, str]
 """A kind of thing that belongs to a study, and its id."""
@@ -39,12 +44,8 @@ def address_of(request: web.Request) -> str:
 def actor_of(request: web.Request) -> Actor:
     caller: Caller = request.get(CALLER, Caller())
     name = caller.account.label if caller.account else "anonymous"
-    if (
-        caller.seat
-        and not caller.account
-        and (member := caller.seat.room.state.members.get(caller.seat.member))
-    ):
-        name = f"{member.name} (guest {caller.seat.member[:8]})"
+    if caller.seat and not caller.account:
+        name = caller.seat.account or f"guest {caller.seat.member[:8]}"  # A typed name stays in the room.
     return Actor(name, address_of(request))
 
 
@@ -64,26 +65,52 @@ def subjects_of(path: str, given: dict[str, Any]) -> frozenset[Subject]:
     )
 
 
-def detail_of(request: web.Request, action: Action, path: str, body: object) -> str:
-    """Of a search, the keys, but the values only of IDs: a trail that is sent on holds no names."""
-    if action == "view":
-        return ""
-    keys = dict(request.query) | (
-        body.model_dump(exclude_defaults=True) if action == "query" and isinstance(body, BaseModel) else {}
+def record_when_answered(request: web.Request, action: Action, path: str, given: dict[str, Any]) -> None:
+    """It is recorded if it succeeds, before the first byte of the answer, so nothing is shown unrecorded."""
+    deed: Action = "send" if getattr(given.get("body"), "send_to", None) else action
+    detail = "" if deed == "view" else _detail(request, deed, path, given)
+    request[_PENDING] = (deed, subjects_of(path, given), detail)
+
+
+async def record_pending(request: web.Request, response: web.StreamResponse) -> None:
+    if (pending := request.pop(_PENDING, None)) and response.status < 400:
+        await _record(request, *pending)
+
+
+def record_command(services: Services, request: web.Request, seat: Seat, command: Command) -> None:
+    """What changes a room's findings, or who may see what. It blocks."""
+    if command.do in ("hide", "revoke", "extend", "remove", "end", "mark"):
+        hidden = f" hide_identity={command.hide_identity}".lower() if isinstance(command, Hide) else ""
+        detail = f"room {seat.room.id[:8]}: {command.do}{hidden}"
+        services.archive.trail.note(
+            "change", actor_of(request), [seat.room.study], detail, ongoing=command.do == "mark"
+        )
+
+
+def _detail(request: web.Request, action: Action, path: str, given: dict[str, Any]) -> str:
+    """Only keys that we know, and the values only of IDs: a trail that is sent on holds no names."""
+    keys: dict[str, object] = {}
+    for name, value in request.query.items():
+        keyword = keyword_for_tag(int(name, 16)) if re.fullmatch("[0-9A-Fa-f]{8}", name) else name
+        keys |= {keyword: value} if keyword and tag_for_keyword(keyword) else {}
+    for model in (given[name] for name in ("query", "body") if name in given):
+        told = model.model_fields_set - set(model.model_extra or ()) - {"limit", "offset"}
+        keys |= {
+            name: getattr(model, name)
+            for name in sorted(told if action == "query" else told & {*_SHOWN, "password"})
+        }
+    names = (
+        [given["name"]]
+        if "name" in given
+        else [given["body"].name]
+        if path.endswith(("/users", "/tokens"))
+        else []
     )
-    shown = [
-        f"{key}={value}" if key in _SHOWN_KEYS else key[:32]
-        for key, value in keys.items()
-        if key not in ("limit", "offset")
-    ]
-    names = [
-        str(value) for value in (request.match_info.get("name"), getattr(body, "send_to", None)) if value
-    ]
-    names += [body.name] if path.endswith(("/users", "/tokens")) and hasattr(body, "name") else []
+    shown = (f"{key}={value}" if key in _SHOWN else key for key, value in keys.items())
     return " ".join([request.method, path, *names, *shown])
 
 
-async def record(request: web.Request, action: Action, subjects: frozenset[Subject], detail: str) -> None:
+async def _record(request: web.Request, action: Action, subjects: frozenset[Subject], detail: str) -> None:
     services, actor = request.app[SERVICES], actor_of(request)
     key = (action, actor, subjects, detail)
 
@@ -100,10 +127,14 @@ async def record(request: web.Request, action: Action, subjects: frozenset[Subje
 async def record_refusal(request: web.Request, reason: str) -> None:
     services, resource = request.app[SERVICES], request.match_info.route.resource
     path = resource.canonical if resource else "/"
+    subjects = subjects_of(path, dict(request.match_info))
+    if request.get(CALLER, Caller()).account and 0 < (request.content_length or 0) < 4096:
+        with suppress(ValueError, KeyError, TypeError, ConnectionError, TimeoutError):
+            subjects |= {("studies", str(json.loads(await asyncio.wait_for(request.read(), 1))["study"]))}
 
     def write() -> None:
         with suppress(VoxportError):  # The refusal stands, even if the index is away.
-            found = [_study_of(services, *one) for one in subjects_of(path, dict(request.match_info))]
+            found = [_study_of(services, *one) for one in subjects]
             detail = f"{request.method} {path}: {reason}"
             services.archive.trail.note("access", actor_of(request), found or [""], detail, refused=True)
 

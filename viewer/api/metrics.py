@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from dicom_node.transfers.syslog import unsent
 from storage.archive import Archive
 from storage.errors import VoxportError
 
@@ -19,7 +20,8 @@ _STATES = ("queued", "running", "done", "failed", "cancelled")
 
 
 class Metrics(Collector):
-    def __init__(self, archive: Archive, ask_dicom: Callable[[], Tallies]) -> None:
+    def __init__(self, archive: Archive, ask_dicom: Callable[[], Tallies], *, forwards: bool) -> None:
+        self._forwards = forwards
         self._archive, self._ask_dicom, self._registry = archive, ask_dicom, CollectorRegistry()
         self._requests = Counter(
             "voxport_http_requests", "Answers.", ("method", "route", "status"), registry=self._registry
@@ -63,12 +65,16 @@ class Metrics(Collector):
     def _of_index(self) -> list[Metric]:
         with self._archive.index.read() as index:
             totals, conflicts, counts = index.catalog.totals(), index.conflicts.count(), index.jobs.counts()
+            waiting = unsent(index) if self._forwards else None
         jobs = GaugeMetricFamily("voxport_jobs", "Jobs, by state.", labels=["state"])
         for state in _STATES:
             jobs.add_metric([state], counts.get(state, 0))
         names = zip(("studies", "instances", "stored_bytes", "conflicts"), (*totals, conflicts), strict=True)
         return [
             jobs,
+            GaugeMetricFamily(
+                "voxport_audit_unsent", "Entries that wait for syslog.", waiting[0] if waiting else 0
+            ),
             *(GaugeMetricFamily(f"voxport_{name}", "In the archive.", value) for name, value in names),
         ]
 

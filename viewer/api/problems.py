@@ -97,6 +97,10 @@ async def as_problems(request: web.Request, handler: Handler) -> web.StreamRespo
     problem.detail = request.get(CENSOR, str)(problem.detail)
     if problem.status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
+    if request.headers.get("Sec-Fetch-Dest") == "document":  # A person is looking at it, not a program.
+        return web.Response(
+            text=f"{problem.title}: {problem.detail}.", status=problem.status, headers=headers
+        )
     return web.Response(
         body=problem.model_dump_json().encode(),
         status=problem.status,

@@ -10,10 +10,11 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from storage.errors import ForbiddenError, TooFastError, TooLargeError, UnavailableError, VoxportError
 from viewer.api.access import identify
+from viewer.api.auditing import record_command
 from viewer.api.problems import problem_for
 from viewer.api.services import Services
 from viewer.rooms import rules
-from viewer.rooms.commands import Drawing, Pointing, Sent
+from viewer.rooms.commands import Command, Drawing, Pointing, Sent
 from viewer.rooms.room import Note
 from viewer.rooms.rooms import Seat
 from viewer.rooms.state import State
@@ -23,6 +24,12 @@ _BACKLOG_BYTES = 4 << 20
 _BUSY_NOTES = 32
 _CHECK_SECONDS = 1
 _BARRED = 4403
+
+
+def carry_out(services: Services, request: web.Request, seat: Seat, command: Command) -> int:
+    seq = services.rooms.act(seat, command)
+    record_command(services, request, seat, command)
+    return seq
 
 
 class RoomSocket:
@@ -61,7 +68,9 @@ class RoomSocket:
             if isinstance(command, Pointing | Drawing):
                 self._pass_on(command)
                 return
-            seq = await self._services.talk.run(lambda: self._services.rooms.act(self._seat, command))
+            seq = await self._services.talk.run(
+                lambda: carry_out(self._services, self._request, self._seat, command)
+            )
             self._put(json.dumps({"type": "ack", "id": command.id, "seq": seq}))
         except Exception as error:
             self._refuse(error, "refusal", _id_in(data))

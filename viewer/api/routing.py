@@ -21,7 +21,7 @@ from storage.index.audit import Action
 from viewer.annotations.model import Data
 from viewer.api.access import Caller, confine, identify
 from viewer.api.accounts.roles import Role
-from viewer.api.auditing import READING, detail_of, record, subjects_of
+from viewer.api.auditing import record_pending, record_when_answered
 from viewer.api.problems import RefusalError
 from viewer.api.services import SERVICES
 
@@ -96,12 +96,14 @@ class Route:
         if caller.seat:
             await asyncio.to_thread(confine, services, caller.seat, self.path, given)
         call = partial(self.handler, **{name: value for name, value in given.items() if name in self.hints})
-        # A reading is recorded first, so that nothing is shown unrecorded; a change, if it is made.
-        if self.action in READING:
-            await self._record(request, given)
+        if self.action:
+            record_when_answered(request, self.action, self.path, given)
         answer = await (call() if inspect.iscoroutinefunction(self.handler) else asyncio.to_thread(call))
-        if self.action not in READING:
-            await self._record(request, given)
+        response = self._response(answer, caller)
+        await record_pending(request, response)  # Unless it streamed, and was recorded as it began.
+        return response
+
+    def _response(self, answer: Any, caller: Caller) -> web.StreamResponse:
         if isinstance(answer, web.StreamResponse):
             return answer
         if answer is None:
@@ -111,11 +113,6 @@ class Route:
                 caller.seat.room.veil.json(answer.model_dump(mode="json")), status=self.status
             )
         return web.json_response(text=answer.model_dump_json(), status=self.status)
-
-    async def _record(self, request: web.Request, given: dict[str, Any]) -> None:
-        if action := self.action:
-            detail = detail_of(request, action, self.path, given.get("body"))
-            await record(request, action, subjects_of(self.path, given), detail)
 
 
 class Routes:

@@ -74,8 +74,10 @@ class Services:
         self.node, self.archive, self.http, self.check_dicom = node, node.archive, http, check_dicom
         self.jobs, self.tokens = Jobs(self.archive.index), Tokens(self.archive.index)
         self.users, self.sso = Users(self.archive.index), _single_sign_on(self.archive.index, oidc)
-        self.sessions = Sessions(self.archive.index, self.users, self.tokens, http.session_hours)
-        self.metrics, self.logins, self.renders = Metrics(self.archive, check_dicom), Lane("sign-in", 4), True
+        self.issuer = oidc.issuer if oidc else ""
+        self.sessions = Sessions(self.archive.index, self.users, self.tokens, http.session_hours, self.issuer)
+        self.metrics = Metrics(self.archive, check_dicom, forwards=bool(node.audit.syslog))
+        self.logins, self.renders = Lane("sign-in", 4), True
         self.audited: TTLCache[object, bool] = TTLCache(10_000, 60)
         self.volumes, self.values = Volumes(self.archive), Values(self.archive)
         self.renderer = Renderer(self.volumes, render)

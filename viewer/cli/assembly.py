@@ -10,7 +10,9 @@ from dicom_node.listening import reachable
 from dicom_node.node import Node
 from dicom_node.transfers.routing import Router
 from storage.archive import Archive
+from storage.archive.places import INDEX_FILE
 from storage.errors import NotFoundError
+from storage.index.database import Index
 from viewer.cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -27,11 +29,19 @@ def open_node(settings: Settings) -> Iterator[Node]:
 
 def existing_node(settings: Settings) -> AbstractContextManager[Node]:
     """For a command that would otherwise make an empty archive, and report that all is well."""
-    if not (settings.index.url or settings.data.is_dir()):
+    if not (settings.index.url or any((settings.data / name).exists() for name in (INDEX_FILE, "files"))):
         raise NotFoundError(
             f"there is no archive at {settings.data.absolute()}; name it with --config or --data"
         )
     return open_node(settings)
+
+
+def open_index(settings: Settings) -> AbstractContextManager[Index]:
+    """For accounts and the audit trail, which must be reachable while the store is away."""
+    if settings.index.url or (settings.data / INDEX_FILE).exists():
+        return closing(settings.places.open_index(settings.data))
+    with open_node(settings):
+        return open_index(settings)
 
 
 def is_running(settings: Settings) -> bool:

@@ -1,11 +1,12 @@
 """What a save is asked to write. It stands apart so that the API starts without importing highdicom."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import Field
 
 from dicom_node.settings import ResultFormat
-from viewer.annotations.model import Data
+from viewer.annotations.model import Annotation, Data
 from viewer.scene.model import Scene
 from viewer.scene.movie import Movie
 
@@ -33,3 +34,12 @@ class ResultsRequest(Data):
         description="As FAMILY^GIVEN.",
     )
     status: Literal["draft", "final"] = "draft"
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """Marks to report in place of the study's own."""
+
+    origin: str
+    """The report replaces the last one of the same origin."""
+    marks: list[Annotation]

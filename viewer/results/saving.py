@@ -26,7 +26,7 @@ from viewer.results.findings import FINDINGS_VERSION, Findings
 from viewer.results.identity import read_identity, reference, stamp
 from viewer.results.presentation import build_key_images, build_state
 from viewer.results.report import build_report
-from viewer.results.request import REPORTS, ResultsRequest
+from viewer.results.request import REPORTS, Chosen, ResultsRequest
 from viewer.results.segmentation import Segment, segments_of
 from viewer.scene.layers import SliceLayer
 from viewer.scene.model import Scene
@@ -78,24 +78,22 @@ class Results:
         study: str,
         request: ResultsRequest,
         formats: Collection[ResultFormat],
-        marks: list[Annotation] | None = None,
+        chosen: Chosen | None = None,
     ) -> Saved:
-        """With `marks`, the report holds just those and replaces no other. They then join the study's."""
+        """With `chosen`, the report holds just those marks, which then join the study's."""
         instances = self.archive.instances_of(study)
         if earlier := self._earlier(study, request):
             return earlier
-        if marks is None:
-            findings, previous = (
-                Findings.of(study, self.annotations, self.saved),
-                self._previous_report(study),
-            )
-        else:
-            findings, previous = (
-                Findings(version=FINDINGS_VERSION, annotations=marks, sketches=[], bookmarks=[], notes=[]),
-                None,
+        previous, findings = (
+            self._previous_report(study, chosen),
+            Findings.of(study, self.annotations, self.saved),
+        )
+        if chosen:
+            findings = Findings(
+                version=FINDINGS_VERSION, annotations=chosen.marks, sketches=[], bookmarks=[], notes=[]
             )
         reels = self._reels(study, request)
-        drafts = self.structures.drafts.of_study(study) if "seg" in formats and marks is None else []
+        drafts = self.structures.drafts.of_study(study) if "seg" in formats and not chosen else []
         segments = list(segments_of(self.structures, self.values, drafts))
         sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels], segments)
         clean: dict[str, bytes] = {}
@@ -119,7 +117,7 @@ class Results:
         identity, now = read_identity(self.archive, sources[0]), datetime.now()
         for result in _in_series(results):
             stamp(result, identity, f"Voxport {_DESCRIPTIONS[result.Modality]}", now)
-        return self._file(study, request, findings if marks is None else None, drafts, results, clean)
+        return self._file(study, request, chosen or findings, drafts, results, clean)
 
     def _reels(self, study: str, request: ResultsRequest) -> list[tuple[list[Resolved], float | None]]:
         """The views of each capture, and of each movie with its rate."""
@@ -202,16 +200,16 @@ class Results:
             found = {one.uid: one for one in index.catalog.instances(record.body["instances"])}
         return Saved([found[one] for one in record.body["instances"] if one in found], record.body["job"])
 
-    def _previous_report(self, study: str) -> Instance | None:
+    def _previous_report(self, study: str, chosen: Chosen | None) -> Instance | None:
         with self.archive.index.read() as index:
-            newest_first = (record.id for record in reversed(index.records.find(REPORTS, study)))
+            newest_first = (record.id for record in reversed(index.records.find(_reports_of(chosen), study)))
             return next((one for report in newest_first for one in index.catalog.instances([report])), None)
 
     def _file(
         self,
         study: str,
         request: ResultsRequest,
-        findings: Findings | None,
+        findings: Findings | Chosen,
         drafts: list[Draft],
         results: list[Dataset],
         clean: dict[str, bytes],
@@ -228,8 +226,9 @@ class Results:
                     )
                 if request.id and index.records.get(_REQUESTS, f"{request.id} {study}"):
                     raise ConflictError("this request has just been saved; repeat it to get its answer")
-                if findings and results[0].Modality == "SR":
-                    index.records.add(REPORTS, instances[0].uid, {}, study)
+                if results[0].Modality == "SR":
+                    index.records.add(_reports_of(findings), instances[0].uid, {}, study)
+                if results[0].Modality == "SR" and isinstance(findings, Findings):
                     self.annotations.mark_reported(index, study, findings.annotations)
                     self.saved.sketches.mark_reported(index, study, findings.sketches)
                     self.saved.bookmarks.mark_reported(index, study, findings.bookmarks)
@@ -245,6 +244,10 @@ class Results:
                     answer = {"instances": [one.uid for one in instances], "job": job}
                     index.records.add(_REQUESTS, f"{request.id} {study}", answer, study)
                 return Saved(instances, job)
+
+
+def _reports_of(source: Findings | Chosen | None) -> str:
+    return f"{REPORTS} of {source.origin}" if isinstance(source, Chosen) else REPORTS
 
 
 def _in_series(results: list[Dataset]) -> list[Dataset]:

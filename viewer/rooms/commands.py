@@ -43,6 +43,13 @@ class Relink(_Command):
     minutes: Minutes | None = None
 
 
+class Extend(_Command):
+    """Guests are let in for at least this long from now, by the same link."""
+
+    do: Literal["extend"]
+    minutes: Minutes
+
+
 class Hide(_Command):
     do: Literal["hide"]
     hide_identity: bool
@@ -82,7 +89,7 @@ class PutStroke(_Put):
     stroke: Drawn | None = None
 
 
-Command = Plain | Rename | Appoint | Relink | Hide | Present | Say | PutLayer | PutMark | PutStroke
+Command = Plain | Rename | Appoint | Relink | Extend | Hide | Present | Say | PutLayer | PutMark | PutStroke
 
 
 class Pointing(Data):

@@ -53,6 +53,11 @@ class Seat:
         return self.member == ONLOOKER or self.room.state.members[self.member].staff
 
     @property
+    def account(self) -> str:
+        member = self.room.state.members.get(self.member)
+        return member.account if member else ""
+
+    @property
     def is_veiled(self) -> bool:
         return self.room.state.now.hide_identity and not self.is_staff
 
@@ -121,12 +126,14 @@ class Rooms:
             room.catch_up()
         return rooms
 
-    def join(self, room: Room, key: str, name: str | None, *, has_account: bool) -> Seat:
-        """The guest link admits anyone. The host's link, or none, needs an account."""
-        member, host = uuid.uuid4().hex, room.has_key("host", key)
-        if (staff := host or not key) and not has_account:
+    def join(self, room: Room, key: str, name: str | None, staff: rules.Staff | None) -> Seat:
+        """The guest link admits anyone, as a guest. The host's link, or none, needs an account."""
+        host, member = room.has_key("host", key), uuid.uuid4().hex
+        if key and not host:
+            staff = None
+        elif staff is None:
             raise ForbiddenError("without the guest link, a room needs an account here")
-        if staff and room.state.now.ended:
+        elif room.state.now.ended:
             return Seat(room, ONLOOKER)
 
         def decide(state: State) -> list[Change]:
@@ -134,10 +141,10 @@ class Rooms:
                 if not room.has_key(f"guest {state.now.link}", key):
                     raise ForbiddenError("this link was revoked, or is not whole; ask the host for a new one")
                 rules.require_open_to_guests(state, time.time())
-            return rules.joined(state, member, name, staff=staff, host=host)
+            return rules.joined(state, rules.place_of(state, staff) or member, name, staff, host=host)
 
-        room.change("join", member, decide)
-        return Seat(room, member)
+        room.change("join", rules.place_of(room.state, staff) or member, decide)
+        return Seat(room, rules.place_of(room.state, staff) or member)
 
     def seat(self, token: str) -> Seat:
         room_id, member, key, *_ = *token.split("."), "", ""
@@ -193,8 +200,9 @@ class Rooms:
         )
 
     def reclaim(self, seat: Seat, key: str) -> None:
-        """Whoever opened the room is its host again when they come back by their link."""
-        if seat.member != ONLOOKER and seat.is_staff and seat.room.has_key("host", key):
+        """Whoever opened the room is its host again when they come back."""
+        member = seat.room.state.members.get(seat.member)
+        if member and member.staff and (member.opener or seat.room.has_key("host", key)):
             seat.room.change(
                 "host",
                 seat.member,
@@ -258,4 +266,4 @@ class Rooms:
 def authored(state: State) -> list[Annotation]:
     """The marks, each with its owner's name."""
     marks = state.marks.values()
-    return [one.annotation.model_copy(update={"author": state.members[one.owner].name}) for one in marks]
+    return [one.annotation.model_copy(update={"author": state.members[one.owner].signature}) for one in marks]

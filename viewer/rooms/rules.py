@@ -1,12 +1,24 @@
 """Who may do what in a room, and what follows. These are pure functions of the state."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from storage.errors import ConflictError, ForbiddenError, NotFoundError, TooLargeError
 from viewer.annotations.model import Annotation, Data
 from viewer.rooms import commands
-from viewer.rooms.state import NOW, Change, Collection, Layer, Member, Message, RoomMark, RoomStroke, State
+from viewer.rooms.state import (
+    NOW,
+    Change,
+    Collection,
+    Layer,
+    Member,
+    Message,
+    RoomMark,
+    RoomStroke,
+    State,
+    person_name,
+)
 
 MAX_MEMBERS = 200
 _MOST: dict[Collection, int] = {"layers": 400, "marks": 1000, "strokes": 2000, "chat": 2000}
@@ -34,11 +46,39 @@ def require_open_to_guests(state: State, now: float) -> None:
         raise ForbiddenError("this room has ended" if state.now.ended else "the guest link has expired")
 
 
-def joined(state: State, member: str, name: str | None, *, staff: bool, host: bool) -> list[Change]:
+@dataclass(frozen=True)
+class Staff:
+    account: str
+    """Empty on a node that has no accounts."""
+    trusted: bool
+
+
+def place_of(state: State, staff: Staff | None) -> str | None:
+    """An account has one place in a room, from whichever browser."""
+    account = staff.account if staff else ""
+    return next((key for key, one in state.members.items() if account and one.account == account), None)
+
+
+def joined(state: State, member: str, name: str | None, staff: Staff | None, *, host: bool) -> list[Change]:
+    if staff and (known := state.members.get(member)):
+        if known.status == "removed":
+            raise ForbiddenError("the host removed you")
+        status, host = "away" if known.status == "left" else known.status, host or known.opener
+        back: list[Change] = [
+            ("members", member, _but(known, status=status, trusted=staff.trusted, opener=host))
+        ]
+        return back + (hosted(state, member) if host else [])
     if len(state.members) >= MAX_MEMBERS:
         raise TooLargeError(f"a room admits at most {MAX_MEMBERS} people in all")
-    name = name or ("Host" if host else f"Guest {len(state.members) + 1}")
-    new = Member(name=name, color=_COLORS[len(state.members) % len(_COLORS)], staff=staff)
+    new = Member(
+        name=name
+        or person_name(staff.account if staff else "")
+        or ("Host" if host else f"Guest {len(state.members) + 1}"),
+        color=_COLORS[len(state.members) % len(_COLORS)],
+        staff=staff is not None,
+        opener=host,
+        **(vars(staff) if staff else {}),
+    )
     changes: list[Change] = [("members", member, new), ("layers", member, Layer(owner=member, name="Marks"))]
     return changes + (hosted(state, member) if host else [])
 
@@ -55,13 +95,15 @@ def with_status(state: State, statuses: dict[str, str], **room: Any) -> list[Cha
     everyone = state.members | members
     there = [
         key
-        for key, one in sorted(everyone.items(), key=lambda pair: not pair[1].staff)
+        for key, one in sorted(everyone.items(), key=lambda pair: (not pair[1].trusted, not pair[1].staff))
         if one.status == "present"
     ]
     host, presenter = state.now.host, state.now.presenter
     # A host who has yet to connect keeps the role.
     if host and host not in there and there and (host in statuses or everyone[host].status != "away"):
         host = there[0]
+    elif host in there and not everyone[host].staff and everyone[there[0]].staff:
+        host = there[0]  # A guest only stands in.
     if presenter not in there and (presenter in statuses or presenter == state.now.host):
         presenter = host
     changes: list[Change] = [("members", key, one) for key, one in members.items()]
@@ -74,10 +116,14 @@ def decide(
     member = require_standing(state, by, now)
     if state.now.ended:
         raise ConflictError("this room has ended, and can only be replayed")
-    if command.do in ("end", "grant", "decline", "remove", "revoke", "hide") and by != state.now.host:
+    if (
+        command.do in ("end", "grant", "decline", "remove", "revoke", "extend", "hide")
+        and by != state.now.host
+    ):
         raise ForbiddenError("only the host may do that")
     match command:
         case commands.Plain(do="end"):
+            require_trusted(member, "end the room")
             return ended(state)
         case commands.Plain(do="leave"):
             return with_status(state, {by: "left"})
@@ -89,6 +135,9 @@ def decide(
             return _appointed(state, by, command, now)
         case commands.Relink() | commands.Hide():
             return _secured(state, member, command, now)
+        case commands.Extend():
+            require_trusted(member, "change the expiry")
+            return [_room(state, expires_at=max(state.now.expires_at, now + 60 * command.minutes))]
         case commands.Present():
             if by != state.now.presenter:
                 raise ForbiddenError("only the presenter drives the view; ask the host for control")
@@ -104,6 +153,11 @@ def decide(
             return _item(state, by, command, measured)
 
 
+def require_trusted(member: Member, deed: str) -> None:
+    if not member.trusted:
+        raise ForbiddenError(f"only a host with the role reporter may {deed}")
+
+
 def ended(state: State) -> list[Change]:
     return [_room(state, ended=True)]
 
@@ -115,8 +169,10 @@ def _appointed(state: State, by: str, command: commands.Appoint, now: float) -> 
     if command.do == "remove":
         if command.member == by:
             raise ConflictError("to go, leave the room")
-        if other.staff and not state.members[by].staff:
-            raise ForbiddenError("a guest cannot remove someone who has an account here")
+        if other.opener:
+            raise ForbiddenError("whoever opened the room cannot be removed")
+        if other.staff:
+            require_trusted(state.members[by], "remove someone who has an account")
         # Or they could walk straight back in.
         return with_status(state, {command.member: "removed"}, link=state.now.link + (not other.staff))
     answered: list[Change] = [("members", command.member, _but(other, asking=False))]
@@ -126,12 +182,12 @@ def _appointed(state: State, by: str, command: commands.Appoint, now: float) -> 
 def _secured(
     state: State, host: Member, command: commands.Relink | commands.Hide, now: float
 ) -> list[Change]:
-    """A guest who has become the host may tighten these, but not loosen them."""
+    """Anyone who has become the host may tighten these, but not loosen them."""
     loosens = (
         command.minutes is not None if isinstance(command, commands.Relink) else not command.hide_identity
     )
-    if loosens and not host.staff:
-        raise ForbiddenError("only a host with an account here may show the identity, or change the expiry")
+    if loosens:
+        require_trusted(host, "show the identity, or change the expiry")
     if isinstance(command, commands.Hide):
         return [_room(state, hide_identity=command.hide_identity)]
     expires_at = now + 60 * command.minutes if command.minutes else state.now.expires_at

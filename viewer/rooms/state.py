@@ -1,5 +1,6 @@
 """What a room holds, and the events that change it. An event only puts and removes items."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, JsonValue
@@ -23,6 +24,11 @@ class Standing(Data):
     ended: bool = False
 
 
+def person_name(account: str) -> str:
+    """In a report it is a DICOM person name, in which these characters are separators."""
+    return re.sub(r"[\\=^\s]+", " ", account)[:48].strip()
+
+
 class Member(Data):
     name: str
     color: str
@@ -30,6 +36,16 @@ class Member(Data):
     """They came with an account of this node, not by the guest link."""
     status: Literal["present", "away", "left", "removed"] = "away"
     asking: bool = False
+    account: str = ""
+    trusted: bool = False
+    """Their role could open a room, so they may widen what guests see, and end it."""
+    opener: bool = False
+
+    @property
+    def signature(self) -> str:
+        """Anyone can type any name, so a mark also says what that rests on."""
+        basis = person_name(self.account) if self.staff else "guest"
+        return self.name if basis in ("", self.name) else f"{self.name[: 61 - len(basis)]} [{basis}]"
 
 
 class View(Data):

@@ -1,6 +1,7 @@
 """Keeps a patient's identity from guests: in fields by leaving them out, and in free text by finding it."""
 
 import re
+import unicodedata
 import zlib
 from typing import Any
 
@@ -24,26 +25,33 @@ _FREE_TEXT = {
 _BLANKED = {"description", "measured_on", "series", "instance", "source"}
 _UID = r"\d+(?:\.\d+){4,}|\b2\.25\.\d+"
 
+_SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "ø": "oe", "å": "aa"})
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
 
 class Veil:
     def __init__(self, study: Attributes, alias: str) -> None:
         """`alias` stands for the study's UID."""
-        names = re.split(r"[\^=\s,]+", study["PatientName"])
-        numbers = (study.get(keyword, "") for keyword in ("PatientID", "AccessionNumber", "PatientBirthDate"))
-        born = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", study["PatientBirthDate"])
-        dates = (
-            [r"\W".join(f"0?{int(born[n])}" for n in order) for order in ((1, 2, 3), (3, 2, 1), (2, 3, 1))]
-            if born
-            else []
-        )
-        words = sorted((word for word in (*names, *numbers) if len(word) > 1), key=len, reverse=True)
+        parts = re.findall(r"\w+", unicodedata.normalize("NFC", study["PatientName"]).lower())
+        names = {
+            _plain(one) for part in parts for one in (part, part.translate(_SPELLED_OUT)) if len(part) > 1
+        }
+        choices = [re.escape(name) for name in sorted(names, key=len, reverse=True)]
+        for number in (_plain(study.get(keyword, "")) for keyword in ("PatientID", "AccessionNumber")):
+            if len(letters := re.findall(r"[^\W_]", number)) > 1:
+                choices = [r"[\W_]?".join(letters), *re.findall(r"\d{5,}", number), *choices]
+        choices += [
+            one for day in ("PatientBirthDate", "StudyDate") for one in _spellings(study.get(day, ""))
+        ]
         # Only Latin letters and digits end a word here, since many scripts put no space around a name.
-        choices = "|".join([*map(re.escape, words), *dates]) or "$^"
-        self._pattern = re.compile(rf"{_UID}|(?<![a-z0-9])(?:{choices})(?![a-z0-9])", re.IGNORECASE)
+        self._pattern = re.compile(rf"{_UID}|(?<![a-z0-9])(?:{'|'.join(choices) or '$^'})(?![a-z0-9])")
         self._alias = alias
 
     def text(self, text: str) -> str:
-        return self._pattern.sub(_WITHHELD, text) if text else text
+        text = unicodedata.normalize("NFC", text)
+        for found in reversed(list(self._pattern.finditer(_plain(text)))):
+            text = text[: found.start()] + _WITHHELD + text[found.end() :]
+        return text
 
     def json(self, value: Any, key: str = "") -> Any:
         """Any answer, by the names of its fields."""
@@ -62,6 +70,22 @@ class Veil:
 
 def shows_identity(volume: Volume) -> bool:
     return any(may_show_identity(frame.instance) for frame in volume.frames)
+
+
+def _plain(text: str) -> str:
+    """Without case or Latin accents, and of the same length."""
+    if text.isascii():
+        return text.lower()
+    return "".join((unicodedata.normalize("NFD", one) if one < "\u2000" else one).lower()[0] for one in text)
+
+
+def _spellings(date: str) -> list[str]:
+    if not (found := re.fullmatch(r"(\d\d)(\d\d)(0[1-9]|1[0-2])(\d\d)", date)):
+        return []
+    year, day = f"(?:{found[1]})?{found[2]}", f"0?{int(found[4])}(?:st|nd|rd|th)?"
+    month = f"(?:0?{int(found[3])}|{_MONTHS[int(found[3]) - 1]}[a-z]*)"
+    orders = ((year, month, day), (day, month, year), (month, day, year))
+    return [date, *(r"\W{1,2}(?:of )?".join(order) for order in orders)]
 
 
 def _short(uid: str) -> str:

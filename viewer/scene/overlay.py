@@ -196,9 +196,18 @@ def _caption(
     side, rise = -1 if leftward else 1, -1 if start[1] > 3 * size else 1
     elbow = start if annotation.kind == "arrow" else start + np.array([side * 1.2, rise * 1.4]) * size
     if lines:
-        elbow = _clear_of(
-            captions, elbow, side * 0.58 * size * max(map(len, lines)), 1.2 * size * len(lines), pose
+        # A number that is cut off at the edge reads as another.
+        lines = (
+            [*lines[0].split("  "), *lines[1:]]
+            if 0.62 * size * len(lines[0]) > pose.size[0] - size
+            else lines
         )
+        width = 0.62 * size * max(map(len, lines))
+        if 0 <= start[0] <= pose.size[0]:
+            room = min(width + size / 2, pose.size[0])
+            x = np.clip(elbow[0], *((room, pose.size[0]) if leftward else (0, pose.size[0] - room)))
+            elbow = np.array([x, elbow[1]])
+        elbow = _clear_of(captions, elbow, side * width, 1.2 * size * len(lines), pose)
     if lines and (elbow != start).any():
         yield Line(
             points=(_pixel(start), _pixel(elbow)), dashed=len(pixels) > 1, color=color, annotation=owner

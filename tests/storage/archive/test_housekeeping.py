@@ -157,7 +157,8 @@ def test_a_lost_index_is_rebuilt_as_it_was(tmp_path, new_places):
     with closing(Archive(tmp_path / "data", places=new_places())) as archive:
         store(archive, *datasets, image(SOPInstanceUID=datasets[0].SOPInstanceUID))
         before = state(archive)
-    (tmp_path / "data/index.sqlite").unlink(missing_ok=True)
+    for name in ("index.sqlite", "store-id"):
+        (tmp_path / "data" / name).unlink(missing_ok=True)
     with closing(Archive(tmp_path / "data", places=new_places())) as archive:
         assert len(checked(archive).faults) == 6
         assert (checked(archive, rebuild=True).indexed, checked(archive).faults) == (6, [])

@@ -14,10 +14,11 @@ PASSWORD = "phantom pässword"
 
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("accounts"), http={"trusted_proxies": ["127.0.0.1"]}) as api:
+    with serving(folder := tmp_path_factory.mktemp("accounts")) as api:
         refused = api.problem("POST", "/tokens", {"name": "first", "role": "reader"})
         assert refused[0] == 409 and "first account an admin" in refused[1]
         token = api.call("POST", "/tokens", {"name": "owner", "role": "admin"})["token"]
+    with serving(folder, http={"trusted_proxies": ["127.0.0.1"]}) as api:
         api.session.headers["Authorization"] = f"Bearer {token}"
         yield api
 
@@ -75,6 +76,7 @@ def test_a_role_holds_at_once_and_a_new_password_or_removal_ends_sessions(guarde
     browser, other = browser_of(guarded, user), browser_of(guarded, user)
     guarded.call("PUT", f"/users/{user}", {"role": "admin"})
     assert browser.problem("DELETE", f"/users/{user}")[0] == 409
+    assert browser.problem("PUT", f"/users/{user}", {"role": "reader"})[0] == 409
     assert browser.problem("PUT", "/session/password", {"current": "wrong", "password": "x" * 12})[0] == 403
     assert "10 to" in browser.problem("PUT", "/session/password", {"current": PASSWORD, "password": "x"})[1]
     browser.call("PUT", "/session/password", {"current": PASSWORD, "password": "x" * 12})
@@ -125,5 +127,7 @@ def test_users_are_managed_by_command(tmp_path):
     voxport("user", "role", "ann", "admin", *config)
     with serving(tmp_path / "data") as api:
         assert browser_of(api, "ann").call("GET", "/session")["account"]["role"] == Role.ADMIN
+        api.running.services.users.remove("ann")
+        assert api.problem("GET", "/studies")[0] == 401  # It does not open to all again.
     entries = json.loads(voxport("audit", "--action", "change", "--json", *config).stdout)["items"]
     assert [entry["detail"] for entry in entries] == ["user role ann admin", "user add ann reader"]

@@ -1,4 +1,5 @@
 import json
+import random
 import socket
 from xml.etree import ElementTree
 
@@ -24,11 +25,16 @@ def test_who_did_what_to_a_study_is_recorded_and_outlives_it(tmp_path):
         run("findscu", *level, "-k", "PatientName=SECRET*", "-k", "PatientID=ID-7", *caller)
         run("movescu", *level, "-k", f"StudyInstanceUID={study}", "-aem", "PACS", *caller)
         api.call("GET", "/studies", patient_name="SECRET*", patient_id="ID-7")
+        api.session.get(f"{api.url}/dicomweb/studies?PatientName%3DSECRET&SECRET")
+        assert (
+            api.session.get(f"{api.url}/dicomweb/studies/{study}", headers={"Accept": "a/b"}).status_code
+            == 406
+        )
         (volume,) = api.call("GET", f"/studies/{study}/volumes")["items"]
         for _ in range(3):
             api.picture({"layers": [{"volume": volume["id"], "mode": "slice"}], "size": [32, 32]})
         api.call("POST", f"/studies/{study}/notes", {"text": "Of SECRET^NAME"})
-        assert api.request("GET", f"/studies/{study}/export").ok
+        assert api.request("GET", f"/studies/{study}/export?deidentify=false").ok
         assert api.session.get(f"{api.url}/dicomweb/studies/{study}").ok
         api.finished(api.call("POST", "/peers/pacs/send", {"study": study}))
         guest = Member(api, api.call("POST", "/rooms", {"study": study})["guest_path"], "Bo")
@@ -38,25 +44,37 @@ def test_who_did_what_to_a_study_is_recorded_and_outlives_it(tmp_path):
 
         entries = api.call("GET", "/audit", study=study)["items"][::-1]
         deeds = [(one["actor"].split()[0], one["action"], one["outcome"]) for one in entries]
-        assert [deed for deed in deeds if deed[0] in ("CT", "owner", "anonymous", "Bo")] == [
+        assert [deed for deed in deeds if deed[0] in ("CT", "owner", "anonymous", "guest")] == [
             ("CT", "store", "success"),
             ("CT", "retrieve", "success"),
             *(
                 ("owner", action, "success")
                 for action in ("view", "change", "export", "retrieve", "send", "change")
             ),
-            ("Bo", "change", "success"),  # Joining.
-            ("Bo", "view", "success"),
+            ("guest", "change", "success"),  # Joining.
+            ("guest", "view", "success"),
             ("anonymous", "access", "refused"),
             ("owner", "delete", "success"),
         ]
         assert {(one["patient_id"], one["address"]) for one in entries if one["address"]} == {
             ("ID-7", "127.0.0.1")
         }
+        assert entries[[one["action"] for one in entries].index("export")]["detail"].endswith(
+            "deidentify=False"
+        )
         queries = api.call("GET", "/audit", action="query")["items"]
         assert {one["actor"] for one in queries if "ID-7" in one["detail"]} == {"CT (DICOM)", "owner (token)"}
         assert "SECRET" not in json.dumps(api.call("GET", "/audit", limit=1000))
         assert api.call("GET", "/audit", until="2000-01-01")["items"] == []
+
+
+def test_showing_the_identity_and_a_streamed_export_are_recorded(api):
+    study = api.add(series(PixelData=random.randbytes(1 << 20), Rows=512, Columns=1024))["study"]
+    host = Member(api, api.call("POST", "/rooms", {"study": study, "hide_identity": True})["host_path"])
+    host.do("hide", hide_identity=False)
+    with api.request("GET", f"/studies/{study}/export", stream=True):
+        export, shown, *_ = api.call("GET", "/audit", study=study)["items"]
+    assert export["action"] == "export" and shown["detail"].endswith("hide hide_identity=false")
 
 
 def test_what_is_recorded_while_the_collector_is_away_reaches_it_later_in_order(tmp_path):

@@ -43,6 +43,15 @@ def test_the_claims_give_the_role(guarded, person, name, role):
     assert browser.request("GET", "/audit").ok == (role == "admin")
 
 
+def test_an_admin_can_sign_someone_out_and_so_does_another_issuer(guarded, monkeypatch):
+    ann, bo = Api(guarded.url), Api(guarded.url)
+    ann.session.get(way_back(ann, "ann")), bo.session.get(way_back(bo, "bo"))
+    assert ann.request("DELETE", "/sessions/BO", headers={"Origin": guarded.url}).ok
+    assert [one.request("GET", "/studies").status_code for one in (ann, bo)] == [200, 401]
+    monkeypatch.setattr(guarded.running.services.sessions, "_issuer", "")
+    assert ann.problem("GET", "/studies")[0] == 401
+
+
 def test_someone_with_no_listed_role_is_told_so(guarded):
     browser = Api(guarded.url)
     response = browser.session.get(way_back(browser, "cy"))

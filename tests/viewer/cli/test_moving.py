@@ -3,10 +3,16 @@
 import json
 from contextlib import closing
 
+import pytest
+
 from storage.archive import Archive
+from storage.archive.checking import check
 from storage.archive.deleting import delete
-from storage.archive.moving import back_up
-from tests.support.backends import as_settings
+from storage.archive.moving import back_up, fill
+from storage.archive.places import Places
+from storage.errors import ConflictError, SettingsError
+from storage.settings import StorageSettings
+from tests.support.backends import as_settings, places_of
 from tests.support.images import image, series, store
 from tests.support.nodes import serving, voxport, write_settings
 from tests.support.rooms import Member
@@ -41,6 +47,18 @@ def succeeds(*arguments):
     done = voxport(*arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def verified_once_restored(backup, folder):
+    assert fill(backup, folder, StorageSettings(), Places(), quietly).faults == []
+    with closing(Archive(folder)) as archive:
+        report = check(archive, rebuild=False, on_progress=quietly)
+    assert report.faults == []
+    return report.verified
+
+
+def quietly(*_):
+    pass
 
 
 def test_one_command_moves_a_node_to_postgres_and_s3_and_a_backup_brings_it_back(
@@ -79,20 +97,71 @@ def test_a_backup_is_whole_although_studies_come_and_go_while_it_is_made(archive
             delete(archive, doomed[0].StudyInstanceUID)
             store(archive, *late)
 
-    for hook, copied, total in ((meddle, 70, 70), (lambda *_: None, 2, 72)):
+    for hook, copied, total in ((meddle, 70, 70), (quietly, 2, 72)):
         report = back_up(archive, tmp_path / "backup", hook)
         assert (report.copied, report.faults) == (copied, [])
-        assert json.loads(succeeds("check", "--json", "--data", tmp_path / "backup"))["verified"] == total
+        assert verified_once_restored(tmp_path / "backup", tmp_path / str(total)) == total
 
 
 def test_a_damaged_file_is_reported_and_never_replaces_its_good_copy(tmp_path):
     with closing(Archive(tmp_path / "data")) as archive:
         store(archive, image())
-        back_up(archive, tmp_path / "good", lambda *_: None)
+        back_up(archive, tmp_path / "good", quietly)
     (path,) = (tmp_path / "data").rglob("*.dcm")
     path.write_bytes(path.read_bytes()[:-1] + b"\xff")
     done = voxport("backup", tmp_path / "new", "--data", tmp_path / "data")
     assert done.returncode == 1 and "does not match its checksum" in done.stderr
     succeeds("backup", tmp_path / "good", "--data", tmp_path / "data")
-    succeeds("check", "--data", tmp_path / "good")
+    assert verified_once_restored(tmp_path / "good", tmp_path / "restored") == 1
     assert "neither empty nor" in voxport("backup", tmp_path, "--data", tmp_path / "data").stderr
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_backup_is_changed_by_nothing_but_its_own_archive(archive, tmp_path):
+    store(archive, *series())
+    back_up(archive, backup := tmp_path / "backup", quietly)
+    before = contents(backup)
+    assert verified_once_restored(backup, tmp_path / "restored") == 3
+    for other in ("empty", "restored"):
+        with (
+            closing(Archive(tmp_path / other)) as stranger,
+            pytest.raises(ConflictError, match="another archive"),
+        ):
+            back_up(stranger, backup, quietly)
+    with pytest.raises(SettingsError, match="is a backup"):
+        Archive(backup)
+    assert contents(backup) == before
+
+
+def test_a_damaged_copy_stops_a_restore_until_the_next_backup_has_repaired_it(archive, tmp_path):
+    store(archive, *series())
+    back_up(archive, backup := tmp_path / "backup", quietly)
+    cut, changed, _ = backup.rglob("*.dcm")
+    cut.write_bytes(b"cut")
+    changed.write_bytes(changed.read_bytes()[:-1] + b"\xff")
+    done = voxport("restore", backup, "--data", tmp_path / "new")
+    assert done.returncode == 1 and "2 faults" in done.stdout and "--despite-faults" in done.stderr
+    assert [back_up(archive, backup, quietly, verify=verify).copied for verify in (False, True)] == [1, 1]
+    assert verified_once_restored(backup, tmp_path / "new") == 3
+
+
+@pytest.mark.parametrize("in_bucket", [False, True])
+def test_a_second_index_never_gets_hold_of_a_nodes_files(tmp_path, postgres, object_store, in_bucket):
+    bucket, live = object_store.bucket() if in_bucket else None, tmp_path / "live"
+    with closing(Archive(live, places=places_of(postgres.database(), bucket))) as archive:
+        store(archive, image())
+        back_up(archive, tmp_path / "backup", quietly)
+    with pytest.raises(SettingsError, match="was used with PostgreSQL or S3"):
+        Archive(live)
+    drill = places_of(postgres.database(), bucket)
+    with pytest.raises(SettingsError, match="another index"):
+        Archive(live, places=drill)
+    with pytest.raises(SettingsError, match="another index"):
+        fill(tmp_path / "backup", live, StorageSettings(), drill, quietly)
+    assert not (live / "index.sqlite").exists()
+    if not in_bucket:
+        (live / "store-id").unlink()
+        assert fill(tmp_path / "backup", live, StorageSettings(), drill, quietly).copied == 0

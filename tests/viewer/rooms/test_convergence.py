@@ -14,6 +14,7 @@ from viewer.annotations.store import Annotations
 from viewer.rooms import room as room_module
 from viewer.rooms.commands import Asked
 from viewer.rooms.rooms import Rooms
+from viewer.rooms.rules import Staff
 from viewer.volume.catalog import Volumes
 from viewer.volume.values import Values
 
@@ -76,7 +77,7 @@ def test_every_member_ends_in_the_same_state_with_all_that_was_acknowledged(tmp_
         def run(steps):
             replicas, said, owners, last = [process(), process()], [], {}, None
             room = replicas[0].create(study, "", 60, None, hide_identity=False)
-            clients = [Client(replicas[0].join(room, room.key("host"), None, has_account=True).token)]
+            clients = [Client(replicas[0].join(room, room.key("host"), None, Staff("", True)).token)]
             for number, (act, who, which, side) in enumerate(steps):
                 client, rooms, key = clients[who % len(clients)], replicas[side], f"{which:032x}"
                 bodies = {
@@ -106,11 +107,7 @@ def test_every_member_ends_in_the_same_state_with_all_that_was_acknowledged(tmp_
                     if act == "join":
                         now = rooms.get(room.id)
                         clients.append(
-                            Client(
-                                rooms.join(
-                                    now, now.key(f"guest {now.state.now.link}"), None, has_account=False
-                                ).token
-                            )
+                            Client(rooms.join(now, now.key(f"guest {now.state.now.link}"), None, None).token)
                         )
                         clients[-1].connect(rooms)
                     elif act == "connect":

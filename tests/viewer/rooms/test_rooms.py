@@ -94,7 +94,9 @@ def test_only_the_owner_changes_a_mark_a_stroke_or_a_layer(volume, host, guest):
         assert host.refused(what, key=key) == (403, "that belongs to Bo, and only its owner changes it")
     assert host.refused("stroke", key=new_key(), layer=key, stroke=stroke)[0] == 403
     assert host.state["marks"][key]["annotation"]["measurements"][0]["value"] == 5
-    assert "5.0 mm  (Bo)" in [shape.get("text") for shape in host.frame(slice_of(volume))[0]["shapes"]]
+    assert {"5.0 mm", "(Bo [guest])"} <= {
+        shape.get("text") for shape in host.frame(slice_of(volume))[0]["shapes"]
+    }
     guest.do("layer", key=key)
     assert not host.state["marks"] and host.state["strokes"]
     assert not host.frame(slice_of(volume))[0]["shapes"]
@@ -128,7 +130,10 @@ def test_removing_revoking_expiring_and_ending_each_shut_a_guest_out(api, volume
     assert "revoked" in refusal(path) and "expired" in refusal(
         host.api.call("GET", f"{host.path}/link")["guest_path"]
     )
-    host.do("revoke", minutes=5)
+    host.do("revoke")
+    assert "expired" in second.api.problem("GET", host.path)[1]
+    host.do("extend", minutes=5)
+    assert second.state
     api.call("DELETE", host.path)
     assert second.api.problem("GET", host.path) == (403, "this room has ended")
     assert [one["ended"] for one in api.call("GET", "/rooms", study=volume["study"])["items"]] == [True]
@@ -166,7 +171,7 @@ def test_a_guest_link_opens_its_study_and_nothing_else(tmp_path):
                 requests.post(f"{api.url}/api/v1{guest.path}/members", json={"key": key}).status_code == 401
             )
         staff = Member(api, room["host_path"], token=token)
-        assert staff.state["members"][staff.id]["name"] == "staff"
+        assert staff.state["members"][staff.id]["name"] == "staff (token)"
         Tokens(api.archive.index).create("other", Role.ADMIN)
         Tokens(api.archive.index).revoke("staff")
         assert staff.api.problem("GET", staff.path)[0] == 401
@@ -270,14 +275,51 @@ def test_the_report_holds_the_chosen_marks_and_names_each_author(api, tmp_path, 
     ]
     assert [[name.PersonName.family_name for name in content(group, "PNAME")] for group in groups] == [
         ["Ann"],
-        ["Bo"],
+        ["Bo [guest]"],
     ]
     assert validator_errors(path) == pixelmed_errors(path) == []
     assert [one["author"] for one in api.call("GET", f"/studies/{volume['study']}/annotations")["items"]] == [
         "",
         "Ann",
-        "Bo",
+        "Bo [guest]",
     ]
+
+
+def test_a_corrected_mark_replaces_the_one_that_was_reported(api, volume, host):
+    key, reports = new_key(), []
+    for far in ((3, 4, 0.5), (6, 0, 0.5)):
+        host.do("mark", key=key, mark=length(volume) | {"points": [(0, 0, 0.5), far]})
+        reports += api.call("POST", f"{host.path}/results", {})["instances"]
+        (mark,) = api.call("GET", f"/studies/{volume['study']}/annotations")["items"]
+    second = api.archive.parsed(*api.archive.instances_of(volume["study"], instance=reports[1]["uid"]))
+    assert mark["measurements"][0]["value"] == 6 and reports[0]["uid"] in str(
+        second.PredecessorDocumentsSequence
+    )
+
+
+def test_an_account_has_one_place_and_a_reader_who_stands_in_cannot_widen_anything(tmp_path):
+    with serving(tmp_path) as api:
+        room = api.call("POST", "/rooms", {"study": api.add([image()])["study"], "hide_identity": True})
+        ann, rita = (
+            Tokens(api.archive.index).create(*one) for one in (("ann", Role.REPORTER), ("rita", Role.READER))
+        )
+        opener, reader = Member(api, room["host_path"], token=ann), Member(api, room["path"], "ann", rita)
+        with reader.listening() as heard:
+            opener.do("leave")
+            heard.until(lambda _: heard.state["room"]["now"]["host"] == reader.id)
+        widening = {"hide": {"hide_identity": False}, "extend": {"minutes": 9}, "end": {}}
+        assert {reader.refused(what, **more)[0] for what, more in widening.items()} == {403}
+        assert reader.api.problem("GET", f"{reader.path}/link")[0] == 403
+        back = Member(api, room["path"], token=ann)
+        assert back.id == opener.id == back.state["room"]["now"]["host"]
+        assert (
+            api.running.services.rooms.get(room["id"]).state.members[reader.id].signature
+            == "ann [rita (token)]"
+        )
+        assert back.api.problem("GET", back.path, headers={"Authorization": f"Bearer {rita}"})[0] == 403
+        back.do("remove", member=reader.id)
+        with pytest.raises(AssertionError, match="removed you"):
+            Member(api, room["path"], token=rita)
 
 
 def test_followers_with_the_same_scene_share_one_frame(api, volume, host, guest):

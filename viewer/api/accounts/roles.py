@@ -6,6 +6,9 @@ from enum import StrEnum
 from pydantic import BaseModel
 
 from storage.errors import InvalidInputError, VoxportError
+from storage.index.database import Index, Transaction
+
+USERS, TOKENS, _GUARDED = "user", "token", "guarded"
 
 
 class NotSignedInError(VoxportError):
@@ -33,6 +36,17 @@ class Account(BaseModel):
     def label(self) -> str:
         """For the audit trail, where a token must not pass for the user of the same name."""
         return self.name if self.kind in ("user", "open") else f"{self.name} ({self.kind})"
+
+
+def guard(index: Transaction) -> None:
+    """From its first account on, a node never opens to all again, even if that account is removed."""
+    if not index.records.has(_GUARDED, _GUARDED):
+        index.records.add(_GUARDED, _GUARDED, {})
+
+
+def is_guarded(index: Index) -> bool:
+    with index.read() as transaction:
+        return transaction.records.has_any(_GUARDED, TOKENS)
 
 
 def checked_name(name: str) -> str:

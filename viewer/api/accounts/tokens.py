@@ -6,9 +6,7 @@ from datetime import UTC, datetime
 from storage.errors import ConflictError, NotFoundError
 from storage.index.database import Index
 from storage.index.records import Record
-from viewer.api.accounts.roles import Account, Role, checked_name, hashed
-
-TOKENS = "token"
+from viewer.api.accounts.roles import TOKENS, Account, Role, checked_name, guard, hashed
 
 
 class Token(Account):
@@ -26,6 +24,7 @@ class Tokens:
         with self._index.write() as index:
             if any(record.body["name"] == name for record in index.records.find(TOKENS)):
                 raise ConflictError(f"there is already a token {name!r}; revoke it, or choose another name")
+            guard(index)
             index.records.add(TOKENS, hashed(secret), {"name": name, "role": role})
         return secret
 
@@ -38,6 +37,7 @@ class Tokens:
             named = [record for record in index.records.find(TOKENS) if record.body["name"] == name]
             if not named:
                 raise NotFoundError(f"there is no token {name!r}; `voxport token list` shows them")
+            guard(index)
             index.records.remove(TOKENS, named[0].id)
 
     def holder(self, digest: str) -> Token | None:

@@ -14,9 +14,8 @@ from argon2.exceptions import VerificationError
 from storage.errors import ConflictError, InvalidInputError, NotFoundError, TooFastError
 from storage.index.database import Index, Transaction
 from storage.index.records import Record
-from viewer.api.accounts.roles import Account, NotSignedInError, Role, checked_name, hashed
+from viewer.api.accounts.roles import USERS, Account, NotSignedInError, Role, checked_name, guard, hashed
 
-USERS = "user"
 SHORTEST_PASSWORD = 10
 _FAILURES = "login-failures"
 _FREE_TRIES = {"name": 5, "address": 30}
@@ -38,6 +37,7 @@ class Users:
         with self._index.write() as index:
             if index.records.has(USERS, _key(name)):
                 raise ConflictError(f"there is already a user {name!r}")
+            guard(index)
             return _user(index.records.add(USERS, _key(name), body))
 
     def change(self, name: str, *, password: str | None = None, role: Role | None = None) -> User:

@@ -8,6 +8,7 @@ from storage.errors import ConflictError
 from viewer.annotations.model import Data
 from viewer.api.access import Caller
 from viewer.api.accounts.roles import Role
+from viewer.api.accounts.sessions import end_sessions_of
 from viewer.api.accounts.tokens import Token
 from viewer.api.accounts.users import User
 from viewer.api.routing import Page, Paging, Routes, page
@@ -52,8 +53,10 @@ def add_user(services: Services, caller: Caller, body: NewUser) -> User:
 
 
 @routes.add("PUT /users/{name}", Role.ADMIN)
-def change_user(services: Services, name: str, body: UserChange) -> User:
+def change_user(services: Services, caller: Caller, name: str, body: UserChange) -> User:
     """A new role holds at once. A new password ends the user's sessions."""
+    if body.role not in (None, Role.ADMIN):
+        _require_other(caller, "user", name)
     return services.users.change(name, password=body.password, role=body.role)
 
 
@@ -62,6 +65,12 @@ def remove_user(services: Services, caller: Caller, name: str) -> None:
     """Ends their sessions too."""
     _require_other(caller, "user", name)
     services.users.remove(name)
+
+
+@routes.add("DELETE /sessions/{name}", Role.ADMIN)
+def end_sessions(services: Services, name: str) -> None:
+    """Signs someone out everywhere, also if they came by single sign-on."""
+    end_sessions_of(services.archive.index, name)
 
 
 @routes.add("GET /tokens", Role.ADMIN)
@@ -96,9 +105,9 @@ def _require_admin_first(caller: Caller, role: Role) -> None:
 
 
 def _require_other(caller: Caller, kind: str, name: str) -> None:
-    """So that the last account is never removed from here, which would open a node on loopback to all."""
+    """So that the last admin is never removed or demoted."""
     if caller.account and (caller.account.kind, caller.account.name.casefold()) == (
         kind,
         name.strip().casefold(),
     ):
-        raise ConflictError("you cannot remove the account that you are using")
+        raise ConflictError("you cannot remove or demote the account that you are using")

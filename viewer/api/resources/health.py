@@ -1,5 +1,7 @@
 """Liveness, readiness and metrics."""
 
+from functools import partial
+
 from aiohttp import web
 from pydantic import BaseModel, Field
 
@@ -29,10 +31,16 @@ async def get_health() -> Health:
 @routes.add("GET /readyz", None)
 def get_readiness(services: Services) -> Readiness:
     """200 once DICOM, the index, the files and rendering all answer; otherwise 503 with the cause."""
+    for part, ask in (
+        ("index", partial(has_accounts, services.archive.index)),
+        ("file store", services.archive.files.identity),
+    ):
+        try:
+            ask()
+        except VoxportError as error:  # Anyone may ask, and the cause names our servers.
+            raise UnavailableError(f"the {part} does not answer; `voxport doctor` says why") from error
     try:
         services.check_dicom()
-        has_accounts(services.archive.index)
-        services.archive.files.identity()
         return Readiness(renderer=services.renderer.gl_name() if services.renders else "")
     except VoxportError as error:
         raise UnavailableError(str(error)) from error

@@ -82,6 +82,10 @@ def start_check(services: Services, body: CheckRequest) -> JobStatus:
 
 
 @routes.add("POST /retention", Role.ADMIN)
-def run_retention(services: Services, body: RetentionRequest) -> Retained:
+def run_retention(services: Services, request: web.Request, body: RetentionRequest) -> Retained:
     """Applies the retention settings now, or with `dry_run` says what they would drop."""
-    return Retained(apply_retention(services.archive, services.node.retention, dry_run=body.dry_run))
+    return Retained(
+        apply_retention(
+            services.archive, services.node.retention, dry_run=body.dry_run, actor=actor_of(request)
+        )
+    )

@@ -1,6 +1,5 @@
 """Rooms, in which several people read one study together."""
 
-import re
 from datetime import UTC, datetime
 
 from aiohttp import web
@@ -11,15 +10,16 @@ from viewer.annotations.model import Data, Text
 from viewer.api.access import CALLER, Caller, require_role
 from viewer.api.accounts.roles import Role
 from viewer.api.resources.results import ResultsAnswer, saved_results
-from viewer.api.room_socket import RoomSocket
+from viewer.api.room_socket import RoomSocket, carry_out
 from viewer.api.routing import Page, Paging, Routes, page
 from viewer.api.services import Services
 from viewer.api.sockets import MAX_MESSAGE, open_socket
 from viewer.api.summaries import StudySummary
-from viewer.results.request import ResultsRequest
+from viewer.results.request import Chosen, ResultsRequest
 from viewer.rooms.commands import Asked, Minutes, PersonName
 from viewer.rooms.room import Room
 from viewer.rooms.rooms import Seat, authored
+from viewer.rooms.rules import Staff, require_trusted
 from viewer.rooms.state import Event, State, View
 
 routes = Routes()
@@ -120,16 +120,10 @@ def join_room(services: Services, request: web.Request, caller: Caller, room: st
         account = (
             require_role(request, Role.READER) if not body.key or found.has_key("host", body.key) else None
         )
-        name = (
-            body.name
-            or (
-                account
-                and account.kind != "open"
-                and " ".join(re.split(r"[\\=^\s]+", account.name))[:48].strip()
-            )
-            or None
-        )
-        seat = services.rooms.join(found, body.key, name, has_account=account is not None)
+        staff = None
+        if account:
+            staff = Staff("" if account.kind == "open" else account.label, account.role.covers(Role.REPORTER))
+        seat = services.rooms.join(found, body.key, body.name, staff)
     request[CALLER] = Caller(request.get(CALLER, caller).account, seat)
     return Joined(member=seat.member, token=seat.token)
 
@@ -140,15 +134,17 @@ def get_link(services: Services, caller: Caller, room: str) -> Link:
     found = services.rooms.get(room)
     if caller.seat and caller.seat.member != found.state.now.host:
         raise ForbiddenError("only the host may invite others")
+    if caller.seat:
+        require_trusted(found.state.members[caller.seat.member], "invite others")
     return Link(guest_path=_guest_path(found))
 
 
 @routes.add("POST /rooms/{room}/commands", Role.READER, members=True, audit="view")
-def command_room(services: Services, caller: Caller, body: Asked) -> Done:
+def command_room(services: Services, request: web.Request, caller: Caller, body: Asked) -> Done:
     """Does one thing as a member."""
     seat = _seat(caller)
     services.rooms.charge(seat, len(body.model_dump_json()))
-    return Done(seq=services.rooms.act(seat, body.root))
+    return Done(seq=carry_out(services, request, seat, body.root))
 
 
 @routes.add("GET /rooms/{room}/socket", Role.READER, status=101, members=True)
@@ -167,8 +163,8 @@ def list_events(services: Services, request: web.Request, room: str, query: Pagi
     )
 
 
-@routes.add("POST /rooms/{room}/results", Role.REPORTER, status=201, audit="send")
-async def report_room(services: Services, room: str, body: RoomResults) -> ResultsAnswer:
+@routes.add("POST /rooms/{room}/results", Role.REPORTER, status=201)
+async def report_room(services: Services, caller: Caller, room: str, body: RoomResults) -> ResultsAnswer:
     """Writes the chosen marks as one report that names each one's author, and sends it to a peer."""
 
     def save() -> ResultsAnswer:
@@ -182,7 +178,7 @@ async def report_room(services: Services, room: str, body: RoomResults) -> Resul
             else [marks[key] for key in dict.fromkeys(body.marks)]
         ):
             raise InvalidInputError("there is nothing to report: choose at least one mark")
-        return saved_results(services, found.study, body, chosen)
+        return saved_results(services, caller, found.study, body, Chosen(found.id, chosen))
 
     return await services.deep.run(save)
 

@@ -145,7 +145,7 @@ async def finish_sso(services: Services, request: web.Request, query: Return) ->
 
     def work() -> web.Response:
         account, path = sso.finish(query.state, query.code)
-        response = _started(services, request, account)
+        response = _started(services, request, account, services.issuer)
         response.set_status(302)
         response.headers["Location"] = path
         return response
@@ -166,7 +166,7 @@ def _verified(services: Services, request: web.Request, name: str, password: str
         raise
 
 
-def _started(services: Services, request: web.Request, account: Account, proof: str = "") -> web.Response:
+def _started(services: Services, request: web.Request, account: Account, proof: str) -> web.Response:
     services.archive.trail.note("login", Actor(account.label, address_of(request)))
     response, secret = web.Response(status=204), services.sessions.start(account, proof)
     response.set_cookie(COOKIE, secret, httponly=True, samesite="Strict", secure=is_secure(request))

@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from storage.archive.trail import AuditSearch
+from storage.archive.trail import AuditSearch, Trail, local_user
 from storage.errors import InvalidInputError
 from storage.validation import explain
-from viewer.cli.assembly import existing_node
+from viewer.cli.assembly import open_index
 from viewer.cli.filters import Limit
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, settings_from
 
@@ -47,5 +47,6 @@ def audit(
         search = AuditSearch.model_validate(given | {"since": since, "until": until})
     except ValidationError as error:
         raise InvalidInputError("\n".join(explain(error))) from None
-    with existing_node(settings_from(config, data)) as node:
-        print_list(node.archive.trail.search(search, limit), as_json, _COLUMNS, "Nothing matches.")
+    with open_index(settings_from(config, data)) as index:
+        (trail := Trail(index)).note("query", local_user(), detail="audit")
+        print_list(trail.search(search, limit), as_json, _COLUMNS, "Nothing matches.")

@@ -1,5 +1,6 @@
 """`voxport doctor`."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -12,6 +13,7 @@ from dicom_node.settings import Certified, is_loopback
 from dicom_node.tls import cause_of, server_context
 from dicom_node.transfers import syslog
 from storage.errors import SettingsError, UnavailableError, VoxportError
+from viewer.api.accounts.roles import is_guarded
 from viewer.api.accounts.sessions import has_accounts
 from viewer.cli.assembly import is_running, open_node
 from viewer.cli.settings import Settings
@@ -104,19 +106,14 @@ def _certificate(section: Certified) -> str:
 def _access(settings: Settings) -> str:
     with open_node(settings) as node:
         guarded = has_accounts(node.archive.index) or settings.oidc.issuer
-    if is_loopback(settings.http.host):
-        return (
-            "HTTP needs credentials"
-            if guarded
-            else "there is no account, so anyone on this machine is an admin"
-        )
+        is_open = not (is_guarded(node.archive.index) or settings.http.trusted_proxies)
+    is_local = is_loopback(settings.http.host)
+    if not guarded and is_open and is_local:
+        return "there is no account, so anyone on this machine is an admin"
     if not guarded:
-        raise SettingsError(
-            "HTTP is open to the network with no account; run `voxport user add NAME --role admin`"
-        )
-    return "HTTP needs credentials" + (
-        "" if settings.http.tls_certificate else "; it has no TLS, so put a proxy before it"
-    )
+        raise SettingsError("there is no account to sign in with; run `voxport user add NAME --role admin`")
+    is_safe = is_local or settings.http.tls_certificate
+    return "HTTP needs credentials" + ("" if is_safe else "; it has no TLS, so put a proxy before it")
 
 
 def _provider(settings: Settings) -> str:
@@ -128,9 +125,15 @@ def _provider(settings: Settings) -> str:
 
 def _syslog(settings: Settings) -> str:
     try:
-        syslog.connect(settings.audit.syslog, settings.dicom).close()
+        syslog.try_collector(settings.audit.syslog, settings.dicom)
     except OSError as error:
         raise UnavailableError(f"cannot reach {settings.audit.syslog}: {cause_of(error)}") from error
+    with open_node(settings) as node, node.archive.index.read() as index:
+        waiting = syslog.unsent(index)
+    if waiting and is_running(settings) and waiting[1] < time.time() - 60:
+        raise UnavailableError(
+            f"{waiting[0]:,} entries have not been sent; the log of the `jobs` role says why"
+        )
     return "UDP cannot tell whether it arrives" if settings.audit.syslog.startswith("udp") else "it answers"
 
 

@@ -75,7 +75,9 @@ def prune(
     if not (settings.retention.max_age_days or settings.retention.max_size_mb):
         raise SettingsError("set retention.max_age_days or retention.max_size_mb first")
     with open_node(settings) as node:
-        report = deleting.apply_retention(node.archive, settings.retention, dry_run=dry_run)
+        report = deleting.apply_retention(
+            node.archive, settings.retention, dry_run=dry_run, actor=local_user()
+        )
     if as_json:
         print_json(report)
         return

@@ -9,26 +9,38 @@ import typer
 
 from storage.archive.moving import CopyReport, Progress, back_up, fill
 from storage.archive.trail import local_user
-from storage.errors import ConflictError
+from storage.errors import ConflictError, DamagedFileError
 from viewer.cli.assembly import existing_node, is_running, open_node
 from viewer.cli.settings import Settings
 from viewer.cli.terminal import Config, DataFolder, progress_bar, say, settings_from
 
 app = typer.Typer()
 
+Despite = Annotated[bool, typer.Option("--despite-faults", help="Finish without the files that are damaged.")]
+
 
 @app.command()
-def backup(folder: Path, config: Config = None, data: DataFolder = None) -> None:
+def backup(
+    folder: Path,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Also read the earlier copies, and replace any that is damaged.")
+    ] = False,
+    config: Config = None,
+    data: DataFolder = None,
+) -> None:
     """Copy the index and the files to a folder, while the node runs. Again, it copies only what is new."""
     with existing_node(settings_from(config, data)) as node:
         node.archive.trail.note("export", local_user(), detail="backup of the whole archive")
-        _copy(partial(back_up, node.archive, folder))
+        if not _copy(partial(back_up, node.archive, folder, verify=verify)):
+            raise typer.Exit(1)
 
 
 @app.command()
-def restore(folder: Path, config: Config = None, data: DataFolder = None) -> None:
+def restore(
+    folder: Path, despite_faults: Despite = False, config: Config = None, data: DataFolder = None
+) -> None:
     """Fill an empty installation from a backup."""
-    _fill(folder, settings_from(config, data), "restore")
+    _fill(folder, settings_from(config, data), "restore", despite_faults)
 
 
 @app.command()
@@ -36,6 +48,7 @@ def migrate(
     origin: Annotated[
         Path | None, typer.Option("--from", help="The old data folder. By default `data`.")
     ] = None,
+    despite_faults: Despite = False,
     config: Config = None,
     data: DataFolder = None,
 ) -> None:
@@ -45,23 +58,29 @@ def migrate(
         raise ConflictError(
             "a node is running on these settings, and what it takes in would be left behind; stop it"
         )
-    _fill(origin or settings.data, settings, "migrate")
+    _fill(origin or settings.data, settings, "migrate", despite_faults)
     if settings.s3.bucket:
         say(f"Once `voxport check` passes, {(origin or settings.data) / 'files'} can be deleted.")
 
 
-def _fill(origin: Path, settings: Settings, detail: str) -> None:
-    _copy(partial(fill, origin, settings.data, settings.storage, settings.places))
+def _fill(origin: Path, settings: Settings, detail: str, despite_faults: bool) -> None:
+    work = partial(
+        fill, origin, settings.data, settings.storage, settings.places, despite_faults=despite_faults
+    )
+    if not _copy(work) and not despite_faults:
+        raise DamagedFileError(
+            "it is not finished; repair those files and run it again, or pass --despite-faults"
+        )
     with open_node(settings) as node:
         node.archive.trail.note("change", local_user(), detail=detail)
 
 
-def _copy(work: Callable[[Progress], CopyReport]) -> None:
+def _copy(work: Callable[[Progress], CopyReport]) -> bool:
+    """Whether there was no fault."""
     with progress_bar() as bar:
         task = bar.add_task("Copying", total=None)
         report = work(lambda done, total: bar.update(task, completed=done, total=total))
     for fault in report.faults:
         say(f"{fault.instance} ({fault.file}): {fault.problem}", err=True)
     say(f"{report.files:,} files, of which {report.copied:,} were copied now; {len(report.faults):,} faults.")
-    if report.faults:
-        raise typer.Exit(1)
+    return not report.faults

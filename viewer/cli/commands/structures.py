@@ -43,6 +43,7 @@ def structures(
 
     with offline_services(settings_from(config, data)) as services:
         scan = services.volumes.get(volume)
+        services.archive.trail.note("view", local_user(), [scan.series.study_uid])
         found = services.structures.on(scan)
         for refusal in found.refused:
             say(f"Not shown: {refusal.name or refusal.instance}: {refusal.reason}.", err=True)

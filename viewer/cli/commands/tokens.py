@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from storage.archive.trail import local_user
+from storage.archive.trail import Trail, local_user
 from viewer.api.accounts.roles import Role
 from viewer.api.accounts.tokens import Tokens
-from viewer.cli.assembly import open_node
+from viewer.cli.assembly import open_index
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, say, settings_from
 
 app = typer.Typer(help="Manage API tokens. Once one exists, HTTP requests need one.", no_args_is_help=True)
@@ -18,16 +18,16 @@ def create(
     name: str, role: Annotated[Role, typer.Option()], config: Config = None, data: DataFolder = None
 ) -> None:
     """Make a token. It is printed this once."""
-    with open_node(settings_from(config, data)) as node:
-        say(Tokens(node.archive.index).create(name, role))
-        node.archive.trail.note("change", local_user(), detail=f"token create {name} {role}")
+    with open_index(settings_from(config, data)) as index:
+        say(Tokens(index).create(name, role))
+        Trail(index).note("change", local_user(), detail=f"token create {name} {role}")
 
 
 @app.command("list")
 def list_tokens(config: Config = None, data: DataFolder = None, as_json: AsJson = False) -> None:
     """List the tokens' names and roles."""
-    with open_node(settings_from(config, data)) as node:
-        tokens = Tokens(node.archive.index).find()
+    with open_index(settings_from(config, data)) as index:
+        tokens = Tokens(index).find()
     print_list(
         tokens, as_json, {"Name": "name", "Role": "role", "Created": "created_at"}, "There are no tokens."
     )
@@ -36,6 +36,6 @@ def list_tokens(config: Config = None, data: DataFolder = None, as_json: AsJson 
 @app.command()
 def revoke(name: str, config: Config = None, data: DataFolder = None) -> None:
     """End a token at once."""
-    with open_node(settings_from(config, data)) as node:
-        Tokens(node.archive.index).revoke(name)
-        node.archive.trail.note("change", local_user(), detail=f"token revoke {name}")
+    with open_index(settings_from(config, data)) as index:
+        Tokens(index).revoke(name)
+        Trail(index).note("change", local_user(), detail=f"token revoke {name}")

@@ -8,10 +8,11 @@ from typing import Annotated
 
 import typer
 
-from storage.archive.trail import local_user
+from storage.archive.trail import Trail, local_user
 from viewer.api.accounts.roles import Role
+from viewer.api.accounts.sessions import end_sessions_of
 from viewer.api.accounts.users import Users
-from viewer.cli.assembly import open_node
+from viewer.cli.assembly import open_index
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, settings_from
 
 app = typer.Typer(help="Manage users. Once one exists, HTTP requests need credentials.", no_args_is_help=True)
@@ -29,8 +30,8 @@ def add(
 @app.command("list")
 def list_users(config: Config = None, data: DataFolder = None, as_json: AsJson = False) -> None:
     """List the users and their roles."""
-    with open_node(settings_from(config, data)) as node:
-        users = Users(node.archive.index).find()
+    with open_index(settings_from(config, data)) as index:
+        users = Users(index).find()
     print_list(
         users, as_json, {"Name": "name", "Role": "role", "Created": "created_at"}, "There are no users."
     )
@@ -57,11 +58,19 @@ def remove(name: str, config: Config = None, data: DataFolder = None) -> None:
         users.remove(name)
 
 
+@app.command("sign-out")
+def sign_out(name: str, config: Config = None, data: DataFolder = None) -> None:
+    """End someone's sessions, also those from single sign-on."""
+    with open_index(settings_from(config, data)) as index:
+        end_sessions_of(index, name)
+        Trail(index).note("change", local_user(), detail=f"user sign-out {name}")
+
+
 @contextmanager
 def _changing(config: Path | None, data: Path | None, detail: str) -> Iterator[Users]:
-    with open_node(settings_from(config, data)) as node:
-        yield Users(node.archive.index)
-        node.archive.trail.note("change", local_user(), detail=detail)
+    with open_index(settings_from(config, data)) as index:
+        yield Users(index)
+        Trail(index).note("change", local_user(), detail=detail)
 
 
 def _password() -> str:

@@ -37,6 +37,10 @@ function bindSharing(workspace) {
 
 async function startReading() {
   await whenSignedIn();
+  call("GET", "/session").then(
+    ({ account }) => (byId("actions", HTMLElement).hidden = account?.role === "reader"),
+    report,
+  );
   const workspace = new Workspace(id);
   const grid = await mountReading(workspace);
   mountSide(byId("side", HTMLElement), workspace, grid, readingSections(workspace, grid));

@@ -31,7 +31,7 @@ export class Following {
     this.grid = grid;
     this.link = workspace.link;
     workspace.addEventListener("change", () => this.#changed());
-    addEventListener("resize", () => this.#changed());
+    for (const name of ["resize", "pointerup", "pointercancel", "keyup"]) addEventListener(name, () => this.#changed());
   }
 
   /** The view as it is here, with the shape of each viewport, so that a narrower one can show as much. */
@@ -66,7 +66,8 @@ export class Following {
     const view = link.state.view.now;
     this.#sent = "";
     if (this.#mine && view && this.#shown && essence(workspace.snapshot()) !== this.#mine) this.alone = true;
-    if (view && view !== this.#shown && !this.alone) this.#apply((this.#shown = view).page);
+    const waits = this.alone || this.grid.viewports.some((one) => one.isInUse()); // Until their mark is made.
+    if (view && view !== this.#shown && !waits) this.#apply((this.#shown = view).page);
   }
 
   async #present() {

@@ -8,7 +8,8 @@ import { newId } from "../reading/state/collection.js";
  * @property {{now: {title: string, host: string, presenter: string, hide_identity: boolean, link: number,
  *   expires_at: number, ended: boolean}}} room
  * @property {{now?: {page: any}}} view
- * @property {Record<string, {name: string, color: string, staff: boolean, status: string, asking: boolean}>} members
+ * @property {Record<string, {name: string, color: string, staff: boolean, account: string, trusted: boolean,
+ *   status: string, asking: boolean}>} members
  * @property {Record<string, {owner: string, name: string}>} layers
  * @property {Record<string, {owner: string, layer: string, annotation: import("../types.js").Annotation}>} marks
  * @property {Record<string, {owner: string, layer: string, stroke: RoomStroke}>} strokes
@@ -32,16 +33,23 @@ export function after(state, { seq, changes }) {
   return /** @type {RoomState} */ (next);
 }
 
+let nameKey = "";
+
+/** @param {string} name */
+export const rememberName = (name) => localStorage.setItem(nameKey, name);
+
 /** @type {(id: string, key: string) => Promise<string>} Our id. A reload keeps it, and with it what we own. */
 export async function join(id, key) {
+  const { account } = await call("GET", "/session");
+  nameKey = `voxport name ${account?.name ?? ""}`; // A workstation may be shared.
   const [place, path] = [`voxport room ${id} ${key}`, `/rooms/${id}/members`];
   seat.token = localStorage.getItem(place) ?? "";
   const anew = (/** @type {Error} */ error) => {
     if (!seat.token || !/have left/.test(error.message)) throw error;
     seat.token = "";
-    return call("POST", path, { key, name: localStorage.getItem("voxport name") });
+    return call("POST", path, { key, name: localStorage.getItem(nameKey) });
   };
-  const { member, token } = await call("POST", path, { key, name: localStorage.getItem("voxport name") }).catch(anew);
+  const { member, token } = await call("POST", path, { key, name: localStorage.getItem(nameKey) }).catch(anew);
   localStorage.setItem(place, (seat.token = token));
   return member;
 }
@@ -67,6 +75,10 @@ export class RoomLink extends EventTarget {
     this.path = `/rooms/${id}`;
     this.me = me;
     this.#socket = this.#connect();
+    addEventListener(
+      "beforeunload",
+      (event) => !this.connected && !this.#closed && this.#waiting.size && event.preventDefault(),
+    );
   }
 
   get state() {
@@ -88,6 +100,10 @@ export class RoomLink extends EventTarget {
   /** Whether we have an account here. One who only replays is no member, and has. */
   get isStaff() {
     return this.live?.members[this.me]?.staff ?? true;
+  }
+
+  get isTrusted() {
+    return this.live?.members[this.me]?.trusted ?? false;
   }
 
   /** @type {(command: object) => Promise<number>} It resolves once the change is on the node's disk. */
@@ -146,8 +162,9 @@ export class RoomLink extends EventTarget {
     } else if (type === "event" && this.live) {
       this.live = after(this.live, message);
       this.announce("change");
-    } else if (type === "closed") this.#close(problem.detail);
-    else if (type === "ack" || type === "refusal") {
+    } else if (type === "closed") {
+      if (problem.status !== 401) this.#close(problem.detail); // Otherwise we sign in, and reconnect.
+    } else if (type === "ack" || type === "refusal") {
       const waiting = this.#waiting.get(id);
       this.#waiting.delete(id);
       if (problem) waiting?.reject(new Error(problem.detail));

@@ -64,7 +64,7 @@ export async function startRoom(id) {
   const [view, ink] = [new Following(workspace, grid), new Ink(workspace, grid)];
   const replay = new Replay(link, view);
   const roles = () => [link.isLive, link.state.members, link.state.room];
-  const invited = () => [link.isHost, link.state.room.now.link];
+  const invited = () => [link.isHost, link.state.room.now.link, link.state.room.now.expires_at];
   mountSide(byId("side", HTMLElement), workspace, grid, [
     { id: "people", title: "People", open: true, shape: roles, build: () => peoplePanel(link) },
     { id: "invite", title: "Invite", open: link.isHost, shape: invited, build: () => invitePanel(link) },

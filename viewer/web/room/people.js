@@ -2,6 +2,7 @@
 import { call } from "../shell/api.js";
 import { element, notify, report } from "../shell/dom.js";
 import { button, field, following, hint, iconButton, row, toggle } from "../reading/panels/controls.js";
+import { rememberName } from "./link.js";
 
 /** @typedef {import("./link.js").RoomLink} RoomLink */
 /** @typedef {import("../reading/panels/controls.js").Child} Child */
@@ -15,16 +16,18 @@ export function nameOf({ state }, id) {
 
 /** @type {(link: RoomLink, id: string) => HTMLElement} */
 function person(link, id) {
-  const [{ name, status, asking }, { host, presenter }] = [link.state.members[id], link.state.room.now];
+  const [{ name, status, asking, staff, account }, { host, presenter }] = [link.state.members[id], link.state.room.now];
   const ask = (/** @type {string} */ what) => () => link.send({ do: what, member: id }).catch(report);
   const roles = [
+    staff ? account !== name && account : "guest",
     id === link.me && "you",
     id === host && "host",
     id === presenter && "presenting",
     status === "away" && "away",
   ];
   const remove = () =>
-    confirm(`Remove ${name}? The guest link is replaced too, so that they cannot come back.`) && ask("remove")();
+    confirm(`Remove ${name}?${staff ? "" : " The guest link is replaced too, so that they cannot come back."}`) &&
+    ask("remove")();
   const manages = link.isHost && id !== link.me;
   return element(
     "li",
@@ -64,22 +67,24 @@ function invitation(link) {
     dateStyle: "medium",
     timeStyle: "short",
   });
+  const verb = link.state.room.now.expires_at * 1000 < Date.now() ? "ended" : "ends";
   const local = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
   return [
     row(
       address,
       button("Copy", () => copy().catch(report)),
     ),
-    hint(`Guests are let in until ${ends}.${local ? " This address works only on this machine." : ""}`),
+    hint(`The guests' access ${verb} on ${ends}.${local ? " This address works only on this machine." : ""}`),
     toggle(
       "Hide the patient's identity from guests",
       () => link.state.room.now.hide_identity,
       (on) => send({ do: "hide", hide_identity: on }),
     ),
     row(
-      button("Revoke the link", () => send({ do: "revoke", minutes: link.isStaff ? 1440 : null })),
-      button("End the room", () => confirm("End the room for everyone?") && send({ do: "end" })),
+      button("Revoke the link", () => send({ do: "revoke" })),
+      button("Keep it open for a day", () => send({ do: "extend", minutes: 1440 })),
     ),
+    row(button("End the room", () => confirm("End the room for everyone?") && send({ do: "end" }))),
   ];
 }
 
@@ -88,7 +93,7 @@ export function peoplePanel(link) {
   const { members } = link.state;
   const here = Object.keys(members).filter((id) => ["present", "away"].includes(members[id].status));
   const rename = (/** @type {string} */ name) =>
-    name && link.send({ do: "rename", name }).then(() => localStorage.setItem("voxport name", name), report);
+    name && link.send({ do: "rename", name }).then(() => rememberName(name), report);
   /** @type {(text: string, command: object) => HTMLElement} */
   const asks = (text, command) => button(text, () => link.send(command).catch(report));
   const request = members[link.me]?.asking
@@ -109,7 +114,8 @@ export function peoplePanel(link) {
 }
 
 /** @type {(link: RoomLink) => Child[]} */
-export const invitePanel = (link) => (link.isHost ? invitation(link) : [hint("The host invites others.")]);
+export const invitePanel = (link) =>
+  link.isHost && link.isTrusted ? invitation(link) : [hint("A host with the role reporter invites others.")];
 
 /** @type {(link: RoomLink, view: import("./following.js").Following) => HTMLElement[]} For the top bar. */
 export function controlBar(link, view) {

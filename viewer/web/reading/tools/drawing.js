@@ -26,6 +26,11 @@ const CLICKS = {
 const CLICK_PIXELS = 5;
 const MOST_POINTS = 1000;
 
+/** Counts what the reader does that can change the slice. */
+let inputs = 0;
+for (const name of ["wheel", "keydown", "input"])
+  addEventListener(name, () => inputs++, { capture: true, passive: true });
+
 /** @param {string} tool */
 export const isMarkTool = (tool) => tool in CLICKS;
 
@@ -60,6 +65,7 @@ export class Drawing {
   /** @type {Vector[]} On the picture's plane, so that they stay put if the view is zoomed meanwhile. */
   #clicked = [];
   #kind = "";
+  #inputs = 0;
 
   /**
    * @param {Viewport} viewport
@@ -72,12 +78,10 @@ export class Drawing {
 
   get isUnderWay() {
     const [first] = this.#clicked;
-    // A length or an angle may span slices. A flat shape may not.
-    const left =
-      first &&
-      CLICKS[this.#kind] !== 3 &&
-      this.#kind !== "length" &&
-      Math.abs(this.viewport.lens?.depth(first) ?? 1) > 1e-6;
+    // A length or an angle may span slices, if it was the reader who moved. A flat shape may not.
+    const [byReader, spans] = [inputs !== this.#inputs, this.#kind === "length" || this.#kind === "angle"];
+    const left = first && !(spans && byReader) && Math.abs(this.viewport.lens?.depth(first) ?? 1) > 1e-6;
+    if (left && !byReader) notify("The picture moved, so that mark was dropped.");
     if (left || this.#kind !== this.workspace.tool) this.cancel();
     return this.#clicked.length > 0;
   }
@@ -85,13 +89,13 @@ export class Drawing {
   /** @type {(pixel: number[]) => import("./gestures.js").Drag} */
   press(pixel) {
     if (!this.isUnderWay) {
-      this.#kind = this.workspace.tool;
+      [this.#kind, this.#inputs] = [this.workspace.tool, inputs];
       if (this.#kind !== "point") this.#place(pixel);
     }
     const freehand = this.#kind === "freehand";
     return {
-      move: (to) => (freehand ? this.#place(to) : undefined, this.hover(to)),
-      end: (to) => (freehand ? this.close() : this.#place(to)),
+      move: (to) => (freehand && this.isUnderWay && this.#place(to), this.hover(to)),
+      end: (to) => (freehand ? this.close() : (this.#kind === "point" || this.isUnderWay) && this.#place(to)),
     };
   }
 

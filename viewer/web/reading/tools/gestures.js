@@ -36,6 +36,7 @@ export function attachGestures(viewport, workspace) {
     drag = null;
   };
   const activate = () => workspace.change({ active: viewport.paneNumber, view: viewport.view });
+  viewport.isInUse = () => pointers.size > 0 || drawing.isUnderWay;
 
   viewport.onpointerdown = (down) => {
     const camera = viewport.shown?.header.camera;

@@ -23,6 +23,8 @@ const LONGEST_SIDE = 4096;
 
 /** It shows one pane for its whole life, so no picture can come under another patient's name. */
 export class Viewport extends HTMLElement {
+  /** Whether a drag or a mark is under way. */
+  isInUse = () => false;
   /** @type {Shown | null} What is on screen, which is what a click refers to. */
   shown = null;
   corners = new Corners();
