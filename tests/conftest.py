@@ -63,14 +63,14 @@ def pacs_port():
     return free_port()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def api(tmp_path_factory, pacs_port):
-    """One service for the many tests that only add studies of their own."""
+    """One service for a file's tests, which only add studies of their own."""
     with serving(tmp_path_factory.mktemp("service"), peers={"pacs": local_peer(pacs_port)}) as client:
         yield client
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def phantom(api):
     return api.add(list(PRIOR.datasets()))
 

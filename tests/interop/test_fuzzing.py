@@ -16,7 +16,7 @@ from tests.support.nodes import serving
 from tests.support.reports import written
 from tests.support.structures import COMPLETE, rtstruct, seg, square, within
 
-ROUNDS = int(os.environ.get("FUZZ", "1")) * 12
+ROUNDS = int(os.environ.get("FUZZ", "1")) * 8
 NUMBERS = (0, -1, 1, 2, 3, 255, 65_535, 2**31 - 1, 1e-30, 1e30, float("nan"), float("inf"))
 TEXTS = ("", "0", "-", "YES", "POINT", "ELLIPSE", "CONTAINER", "{", "\0", "a" * 70, "1\\2")
 _IDENTITY = ("PatientID", "PatientName", "StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID")

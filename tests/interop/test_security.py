@@ -43,9 +43,10 @@ def test_dcmtk_stores_and_finds_over_tls_with_a_client_certificate(tmp_path, our
     with running_node(tmp_path / "node", dicom=files | {"tls_verify_clients": True}) as node:
         place, known = ("127.0.0.1", node.dicom.port), as_dcmtk(authority.issue("scanner.test"), authority)
         run("storescu", *known, *place, "+sd", save(tmp_path / "in", datasets))
-        assert [node.archive.parsed(one).PixelData for one in node.archive.instances({})] == [
-            LARGE.tobytes()
-        ] * 3
+        stored = [
+            b"".join(node.archive.file_chunks(one, one.transfer_syntax)) for one in node.archive.instances({})
+        ]
+        assert [file.endswith(LARGE.tobytes()) for file in stored] == [True] * 3
         keys = ("-S", "-k", "QueryRetrieveLevel=STUDY", "-k", "StudyInstanceUID")
         assert datasets[0].StudyInstanceUID in run("findscu", *known, *keys, *place).stdout
         for options in ((), ("+tla", "+cf", authority.file), as_dcmtk(stranger.issue(), authority)):

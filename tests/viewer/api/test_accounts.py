@@ -67,9 +67,10 @@ def test_a_cookie_changes_nothing_and_opens_no_socket_for_another_page(guarded, 
     assert browser.problem("DELETE", "/presets/1")[0] == 404
     assert browser.problem("DELETE", "/presets/1", headers={"Origin": origin})[0] == 403
     options = {"additional_headers": {"Cookie": "=".join(*browser.session.cookies.items())}, "proxy": None}
-    connect(url := f"ws{guarded.url[4:]}/api/v1/stream", origin=guarded.url, **options).close()
-    with pytest.raises(InvalidStatus, match="403"):
-        connect(url, origin=origin, **options)
+    with connect(url := f"ws{guarded.url[4:]}/api/v1/stream", origin=guarded.url, **options) as socket:
+        assert socket.response.status_code == 101
+    with pytest.raises(InvalidStatus, match="403"), connect(url, origin=origin, **options):
+        pass
 
 
 def test_a_role_holds_at_once_and_a_new_password_or_removal_ends_sessions(guarded, user):
