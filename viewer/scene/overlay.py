@@ -206,7 +206,8 @@ def _caption(
         if 0 <= start[0] <= pose.size[0]:
             room = min(width + size / 2, pose.size[0])
             x = np.clip(elbow[0], *((room, pose.size[0]) if leftward else (0, pose.size[0] - room)))
-            elbow = np.array([x, elbow[1]])
+            lift = 1.2 * size * (len(lines) - 1) if x != elbow[0] and rise < 0 else 0  # Off its own mark.
+            elbow = np.array([x, elbow[1] - lift])
         elbow = _clear_of(captions, elbow, side * width, 1.2 * size * len(lines), pose)
     if lines and (elbow != start).any():
         yield Line(

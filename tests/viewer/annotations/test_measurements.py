@@ -128,3 +128,21 @@ def test_captions_keep_clear_of_each_other_and_say_what_they_did_not_measure(api
     assert "not the slab" in captions(api, volume, slab={"thickness": 9})[-1].text
     other = api.add(cube_scan(ball(0, 2), 21, StudyInstanceUID=volume["study"]))
     assert [label.text for label in captions(api, other)] == ["6.0 mm²"] * 3
+
+
+def test_a_caption_stays_inside_the_picture(api):
+    volume = api.add(cube_scan(ball(0, 5), 41))
+    mark = {
+        "kind": "length",
+        "volume": volume["id"],
+        "points": [(-19, 0, 0), (19, 0, 0)],
+        "text": "A long label " * 3,
+    }
+    api.call("POST", f"/studies/{volume['study']}/annotations", mark)
+    layers = [{"volume": volume["id"], "mode": "slice"}]
+    resolved = api.running.services.resolver.resolve(
+        Scene(size=(300, 300), layers=layers, overlay={"annotations": True})
+    )
+    shapes = shapes_for(resolved, api.running.services.annotations.of_study(volume["study"]))
+    (number,) = (shape for shape in shapes if getattr(shape, "text", "") == "38.0 mm")
+    assert number.anchor == "start" and 0 <= number.at[0] < 300 - 7 * number.size and number.at[1] < 150
