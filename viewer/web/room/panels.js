@@ -3,7 +3,8 @@ import { all, call } from "../shell/api.js";
 import { element, notify, report } from "../shell/dom.js";
 import { counted } from "../shell/format.js";
 import { goTo, summary } from "../reading/panels/annotations.js";
-import { button, colorWell, field, following, hint, iconButton, row, slider } from "../reading/panels/controls.js";
+import { button, field, following, hint, iconButton, row } from "../reading/panels/controls.js";
+import { brushRow } from "../reading/panels/sketches.js";
 import { followJob } from "../reading/sending.js";
 import { newId } from "../reading/state/collection.js";
 import { STUDY } from "./ink.js";
@@ -110,26 +111,12 @@ export function layersPanel(workspace, ink) {
         : "",
     );
   };
-  const setBrush = (/** @type {object} */ changes) => workspace.change({ brush: { ...workspace.brush, ...changes } });
   const add = (key = newId()) =>
     send({ do: "layer", key, name: "New layer" }).then(() => workspace.change(/** @type {object} */ ({ layer: key })));
   return [
     element("ul", {}, ...ink.order.map(entry).reverse()),
     link.isLive && button("Add layer", () => add()),
-    link.isLive &&
-      row(
-        slider(
-          "Brush",
-          [1, 40, 1],
-          () => workspace.brush.size,
-          (size) => setBrush({ size }),
-        ),
-        colorWell(
-          "Brush colour",
-          () => workspace.brush.color,
-          (color) => setBrush({ color }),
-        ),
-      ),
+    link.isLive && brushRow(workspace),
   ];
 }
 

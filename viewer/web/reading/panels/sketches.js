@@ -14,14 +14,13 @@ const MOST_LAYERS = 20;
  */
 export function sketchesPanel(workspace, pane, grid) {
   const { sketches } = workspace;
-  const setBrush = (/** @type {object} */ changes) => workspace.change({ brush: { ...workspace.brush, ...changes } });
   const entry = (/** @type {Sketch} */ first) => {
     const now = () => sketches.items.get(first.id) ?? first;
     const edit = (/** @type {object} */ changes) => workspace.history.edit(sketches, now(), { ...now(), ...changes });
     const isChosen = pane.state.sketch === first.id;
     const addLayer = () => {
       edit({ layers: [...now().layers, { name: `Layer ${now().layers.length + 1}`, hidden: false, strokes: [] }] });
-      setBrush({ layer: now().layers.length - 1 });
+      setBrush(workspace, { layer: now().layers.length - 1 });
     };
     return element(
       "li",
@@ -47,24 +46,12 @@ export function sketchesPanel(workspace, pane, grid) {
     );
   };
   return [
-    row(
-      slider(
-        "Thickness",
-        [1, 40, 1],
-        () => workspace.brush.size,
-        (size) => setBrush({ size }),
-      ),
-      colorWell(
-        "Brush colour",
-        () => workspace.brush.color,
-        (color) => setBrush({ color }),
-      ),
-    ),
+    brushRow(workspace),
     slider(
       "Hardness",
       [0, 1, 0.05],
       () => workspace.brush.hardness,
-      (hardness) => setBrush({ hardness }),
+      (hardness) => setBrush(workspace, { hardness }),
     ),
     sketches.items.size
       ? element("ul", {}, ...sketches.list.map(entry))
@@ -104,6 +91,28 @@ function layerRow(workspace, sketch, edit, n) {
     Object.assign(
       iconButton("close", "Delete the layer", () => edit({ layers: layers().toSpliced(n, 1) })),
       { disabled: count === 1 },
+    ),
+  );
+}
+
+/** @type {(workspace: import("../state/workspace.js").Workspace, changes: object) => void} */
+function setBrush(workspace, changes) {
+  workspace.change({ brush: { ...workspace.brush, ...changes } });
+}
+
+/** @param {import("../state/workspace.js").Workspace} workspace */
+export function brushRow(workspace) {
+  return row(
+    slider(
+      "Thickness",
+      [1, 40, 1],
+      () => workspace.brush.size,
+      (size) => setBrush(workspace, { size }),
+    ),
+    colorWell(
+      "Brush colour",
+      () => workspace.brush.color,
+      (color) => setBrush(workspace, { color }),
     ),
   );
 }
