@@ -61,12 +61,16 @@ class Archive:
             self.files.recover(lambda key: self.index.is_new or self._knows(key))
             self.unlink_discarded()
             undo.pop_all()
-        self.trail = Trail(self.index)
+        self.trail, self._places = Trail(self.index), places
         self._doubtful: deque[str] = deque()
 
     def close(self) -> None:
         self.index.close()
         self.files.close()
+
+    def reach_files(self) -> None:
+        """Raises if a store that is apart from the index is away."""
+        self._places.identity_of(self.files)
 
     def receive(self, meta: FileMeta | None = None) -> Incoming:
         return Incoming(self.files.stage(), meta, self.settings.max_instance_mb)

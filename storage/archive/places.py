@@ -32,6 +32,7 @@ class Places:
         return not (self.index.url or self.s3.bucket)
 
     def open_index(self, folder: Path) -> Index:
+        _refuse_backup(folder)
         if self.index.url:
             return Index(Postgres(self.index.url.get_secret_value()))
         if not (folder / INDEX_FILE).exists():  # Perhaps a command lacks the service's environment.
@@ -45,8 +46,7 @@ class Places:
         return Index(Sqlite(folder / INDEX_FILE))
 
     def open_files(self, folder: Path, settings: StorageSettings) -> FileStore:
-        if (folder / BACKUP_MARK).exists():
-            raise SettingsError(f"{folder} is a backup; to use it, copy it out with `voxport restore`")
+        _refuse_backup(folder)
         if not self.s3.bucket:
             return LocalFolder(folder, settings.min_free_mb)
         from storage.files.s3 import Bucket
@@ -67,8 +67,8 @@ class Places:
                 record = transaction.records.get(STORE, STORE)
                 if not record and files.is_claimed():
                     raise SettingsError(_CLAIMED)
-                record = record or transaction.records.add(STORE, STORE, {"id": self._identity(files)})
-        if (record.body["id"] if record else _BESIDE) != self._identity(files):
+                record = record or transaction.records.add(STORE, STORE, {"id": self.identity_of(files)})
+        if (record.body["id"] if record else _BESIDE) != self.identity_of(files):
             raise SettingsError(
                 "this index belongs with another file store; correct the `data` and [s3] settings, "
                 "or move the files with `voxport migrate`, or by a backup and a restore"
@@ -81,9 +81,15 @@ class Places:
             raise SettingsError(_CLAIMED)
 
     def pair(self, index: Index, files: FileStore) -> None:
-        identity = self._identity(files)
+        identity = self.identity_of(files)
         with index.write() as transaction:
             transaction.records.put(STORE, STORE, {"id": identity})
 
-    def _identity(self, files: FileStore) -> str:
+    def identity_of(self, files: FileStore) -> str:
+        """A folder that holds its own index is left unclaimed, or it could not be rebuilt or moved."""
         return _BESIDE if self.is_one_folder else files.identity()
+
+
+def _refuse_backup(folder: Path) -> None:
+    if (folder / BACKUP_MARK).exists():
+        raise SettingsError(f"{folder} is a backup; to use it, copy it out with `voxport restore`")

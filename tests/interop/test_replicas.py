@@ -11,9 +11,9 @@ import requests
 from pydicom import uid
 
 from tests.support.backends import as_settings
-from tests.support.images import ball, cube_scan, data_set_of, encoded, series
-from tests.support.nodes import kill, launched, peer_section, voxport, write_settings
-from tests.support.peers import scripted_scp
+from tests.support.images import ball, cube_scan, data_set_of, encoded, series, store
+from tests.support.nodes import kill, launched, peer_section, running_node, voxport, write_settings
+from tests.support.peers import local_peer, scripted_scp
 from tests.support.rooms import Member
 from tests.support.waiting import free_port, until
 from tests.support.wire import RawPeer
@@ -170,3 +170,20 @@ def test_after_all_that_a_restored_backup_passes_the_check(pair, tmp_path):
     report = json.loads(voxport("check", "--json", "--data", tmp_path / "new").stdout)
     held = sum(study["instance_count"] for study in pair[1].api.call("GET", "/studies")["items"])
     assert (report["verified"], report["faults"]) == (held, [])
+
+
+def test_a_pull_and_a_commitment_work_with_the_roles_apart(cluster, pair, tmp_path):
+    datasets, peers = series(5), {"node": local_peer(pair[0].dicom_port, "NODE")}
+    study, worker = {"study": datasets[0].StudyInstanceUID}, cluster.start("jobs")
+    with running_node(tmp_path, dicom={"aet": "PACS", "port": cluster.pacs_port}, peers=peers) as pacs:
+        store(pacs.archive, *datasets)
+        assert (
+            pair[1].api.finished(pair[1].api.call("POST", "/peers/pacs/retrieve", study))["state"] == "done"
+        )
+        assert all(has_whole(pair[1], one) for one in datasets)
+        sent = pair[1].api.call("POST", "/peers/pacs/send", study | {"commit": True})
+        following = until(
+            lambda: [one for one in pair[1].api.call("GET", "/jobs")["items"] if one["follows"] == sent["id"]]
+        )
+        assert pair[1].api.finished(*following)["state"] == "done"
+    worker.process.terminate()

@@ -79,7 +79,7 @@ class Metrics(Collector):
         ]
 
     def _of_files(self) -> list[Metric]:
-        self._archive.files.identity()
+        self._archive.reach_files()
         return []
 
     def _of_dicom(self) -> list[Metric]:

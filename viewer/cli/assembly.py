@@ -38,10 +38,10 @@ def existing_node(settings: Settings) -> AbstractContextManager[Node]:
 
 def open_index(settings: Settings) -> AbstractContextManager[Index]:
     """For accounts and the audit trail, which must be reachable while the store is away."""
-    if settings.index.url or (settings.data / INDEX_FILE).exists():
-        return closing(settings.places.open_index(settings.data))
-    with open_node(settings):
-        return open_index(settings)
+    if bool(settings.index.url) == (settings.data / INDEX_FILE).exists():
+        with open_node(settings):  # With neither, this makes the archive. With both, it says to migrate.
+            pass
+    return closing(settings.places.open_index(settings.data))
 
 
 def is_running(settings: Settings) -> bool:

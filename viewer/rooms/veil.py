@@ -32,10 +32,11 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 class Veil:
     def __init__(self, study: Attributes, alias: str) -> None:
         """`alias` stands for the study's UID."""
-        parts = re.findall(r"\w+", unicodedata.normalize("NFC", study["PatientName"]).lower())
-        names = {
-            _plain(one) for part in parts for one in (part, part.translate(_SPELLED_OUT)) if len(part) > 1
-        }
+        name = unicodedata.normalize("NFC", study["PatientName"])
+        # A word holds its vowel signs, which the pattern for a word's characters would break it at.
+        parts = "".join(one if unicodedata.category(one)[0] in "LMN" else " " for one in name).split()
+        spelled = ((part, part.lower().translate(_SPELLED_OUT)) for part in parts if len(part) > 1)
+        names = {_plain(one) for pair in spelled for one in pair}
         choices = [re.escape(name) for name in sorted(names, key=len, reverse=True)]
         for number in (_plain(study.get(keyword, "")) for keyword in ("PatientID", "AccessionNumber")):
             if len(letters := re.findall(r"[^\W_]", number)) > 1:

@@ -6,12 +6,16 @@ from xml.etree import ElementTree
 from pydicom import uid
 from pynetdicom.sop_class import Verification
 
+from dicom_node.settings import DicomSettings
+from dicom_node.tls import server_context
+from dicom_node.transfers.syslog import unsent
 from storage.archive.trail import Actor
+from tests.support.certificates import Authority
 from tests.support.images import save, series
 from tests.support.nodes import Api, running_node, serving
 from tests.support.peers import association, local_peer, run, storescp
 from tests.support.rooms import Member
-from tests.support.waiting import free_port
+from tests.support.waiting import free_port, until
 
 
 def test_who_did_what_to_a_study_is_recorded_and_outlives_it(tmp_path):
@@ -115,3 +119,22 @@ def test_a_refused_association_is_sent_over_udp(tmp_path):
                 assert peer.is_rejected
             message = collector.recv(65_536)
     assert b'csd-code="110113"' in message and b'UserID="STRANGER (DICOM)"' in message
+
+
+def test_the_trail_is_sent_over_tls_with_our_certificate(tmp_path):
+    authority = Authority(tmp_path / "tls")
+    files = authority.issue() | {"tls_ca": authority.file}
+    context = server_context(DicomSettings(**files, tls_verify_clients=True))
+    with context.wrap_socket(socket.create_server(("127.0.0.1", 0)), server_side=True) as collector:
+        collector.settimeout(40)
+        audit = {"syslog": f"tls://127.0.0.1:{collector.getsockname()[1]}"}
+        with running_node(tmp_path / "node", audit=audit, dicom=files) as node:
+            node.archive.trail.note("login", Actor("phantom"))
+            with collector.accept()[0] as connection, connection.makefile("rb") as stream:
+                assert b'UserID="phantom"' in stream.read()
+
+            def is_sent():
+                with node.archive.index.read() as index:
+                    return unsent(index) is None
+
+            until(is_sent, 10)

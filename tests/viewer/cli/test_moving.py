@@ -165,3 +165,16 @@ def test_a_second_index_never_gets_hold_of_a_nodes_files(tmp_path, postgres, obj
     if not in_bucket:
         (live / "store-id").unlink()
         assert fill(tmp_path / "backup", live, StorageSettings(), drill, quietly).copied == 0
+
+
+def test_a_node_that_was_probed_can_still_be_rebuilt_and_moved(tmp_path, postgres):
+    with serving(tmp_path / "data") as api:
+        api.add(series())
+        assert all(api.session.get(f"{api.url}/{probe}").ok for probe in ("readyz", "metrics"))
+    (tmp_path / "data/index.sqlite").unlink()
+    succeeds("check", "--rebuild", "--data", tmp_path / "data")
+    config = ("--config", write_settings(tmp_path, more=as_settings({"index": postgres.database()})))
+    assert "voxport migrate" in voxport("token", "create", "early", "--role", "admin", *config).stderr
+    assert "3 files" in succeeds("migrate", *config)
+    succeeds("backup", tmp_path / "backup", *config)
+    assert "is a backup" in voxport("audit", "--data", tmp_path / "backup").stderr

@@ -22,3 +22,8 @@ def test_ordinary_spellings_are_withheld(words):
 
 def test_other_words_are_left():
     assert Veil(STUDY, "room").text(words := "Phantoms, 14.3 mm, 15/03/57, größer") == words
+
+
+@pytest.mark.parametrize("name", ["प्रतिमा", "หุ่นจำลอง", "İZLEME", "O'Phantom"])
+def test_a_name_is_withheld_whatever_its_script(name):
+    assert name[-3:] not in Veil(STUDY | {"PatientName": name}, "room").text(f"See {name} today")

@@ -33,7 +33,7 @@ def get_readiness(services: Services) -> Readiness:
     """200 once DICOM, the index, the files and rendering all answer; otherwise 503 with the cause."""
     for part, ask in (
         ("index", partial(has_accounts, services.archive.index)),
-        ("file store", services.archive.files.identity),
+        ("file store", services.archive.reach_files),
     ):
         try:
             ask()
