@@ -39,7 +39,7 @@ class Caller:
     @classmethod
     def called(cls, link: Link, name: str, peer: Peer) -> "Caller":
         """A peer that makes requests on an association that we opened."""
-        return cls(link, name, peer, Actor(f"{peer.aet} (DICOM)", peer.host))
+        return cls(link, name, peer, Actor.by_title(peer.aet, peer.host))
 
     @property
     def character_set(self) -> str:

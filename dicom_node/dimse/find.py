@@ -14,11 +14,11 @@ from dicom_node.dimse.requestor import only_context
 from dicom_node.errors import PeerError, PeerRefusedError
 from dicom_node.settings import Peer
 from storage.archive import Archive
+from storage.archive.trail import SHOWN_KEYWORDS
 from storage.dicom.attributes import UNIQUE_KEYS, Attributes, Level
 from storage.index.matching import is_universal
 from storage.index.query import Query, supported_keys
 
-_IDS = ("PatientID", "AccessionNumber", "StudyInstanceUID")  # The audit trail holds no names.
 _BATCH = 32
 _SECONDS_AN_ANSWER = 40e-6
 """No caller reads faster. Running ahead would only fill its buffers with answers that it cannot cancel."""
@@ -28,7 +28,7 @@ def answer_find(archive: Archive, title: str, caller: Caller, context: Context, 
     link = caller.link
     asked = read_identifier(link.read_data(), context, request, caller.character_set)
     shown = (
-        f"{key}={value}" if key in _IDS else key
+        f"{key}={value}" if key in SHOWN_KEYWORDS else key
         for key, value in asked.keys.items()
         if not is_universal(value)
     )

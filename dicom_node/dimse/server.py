@@ -148,15 +148,11 @@ class DicomServer:
         association.requestor.primitive = request
         title, anyone = request.calling_ae_title.strip(), self._settings.serves_anyone
         name = acceptor.identify(self._peers, title, address, by_title_alone=anyone)
-        peer, actor = self._peers.get(name), Actor(f"{title} (DICOM)", address)
-        needs_tls = (self._tls and not self._settings.tls_optional) or (peer and peer.tls and self._tls)
-        reason = (
-            "it must use TLS"
-            if needs_tls and not wire.is_secure
-            else ""
-            if name or anyone
-            else "add it under [peers] to let it in"
-        )
+        peer, actor = self._peers.get(name), Actor.by_title(title, address)
+        needs_tls = self._tls and (not self._settings.tls_optional or (peer and peer.tls))
+        reason = "" if name or anyone else "add it under [peers] to let it in"
+        if needs_tls and not wire.is_secure:
+            reason = "it must use TLS"
         if reason:
             log.warning("rejected %r at %s: %s", title, address, reason)
             self._note_refusal(actor, f"association: {reason}")

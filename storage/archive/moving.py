@@ -197,10 +197,10 @@ def _is_copied(files: FileStore, item: Instance | Conflict, verify: bool) -> boo
     size = files.size_of(item.file_key)
     if size is None or (isinstance(item, Instance) and size != item.size):
         return False
+    if isinstance(item, Instance) and not verify:
+        return True
     with suppress(DamagedFileError, InvalidInputError):
-        return (isinstance(item, Instance) and not verify) or examine(files, item.file_key)[
-            1
-        ].digest == item.digest
+        return examine(files, item.file_key)[1].digest == item.digest
     return False
 
 

@@ -13,6 +13,8 @@ from pydantic import BaseModel, ConfigDict
 from storage.index.audit import Action, Outcome
 from storage.index.database import Index, Transaction
 
+SHOWN_KEYWORDS = ("PatientID", "AccessionNumber", "StudyInstanceUID")
+"""Of a query, only these have their values recorded, so that the trail holds no names."""
 _LONGEST = 256
 _MATCHED = ("actor", "action", "outcome", "study", "patient_id")
 _REPEAT_SECONDS = 300
@@ -24,6 +26,10 @@ _ONGOING: tuple[Action, ...] = ("view", "query", "store")
 class Actor:
     name: str
     address: str = ""
+
+    @classmethod
+    def by_title(cls, title: str, address: str) -> "Actor":
+        return cls(f"{title} (DICOM)", address)
 
 
 NODE = Actor("the node")

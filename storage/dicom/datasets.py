@@ -79,6 +79,13 @@ def decode_dataset(data: bytes, transfer_syntax: str, fallback_character_set: st
     return dataset
 
 
+def item_of(**values: object) -> Dataset:
+    item = Dataset()
+    for keyword, value in values.items():
+        setattr(item, keyword, value)
+    return item
+
+
 def encode_dataset(dataset: Dataset, transfer_syntax: str) -> bytes:
     encoding, buffer = encoding_of(transfer_syntax), DicomBytesIO()
     buffer.is_implicit_VR, buffer.is_little_endian = not encoding.explicit, encoding.little

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pydicom import Dataset, uid
 
 from storage.dicom.attributes import Attributes
-from storage.dicom.datasets import encode_dataset, pydicom_errors
+from storage.dicom.datasets import encode_dataset, item_of, pydicom_errors
 from storage.dicom.elements import ITEM
 from storage.dicom.encode import element_head, encode_element
 from storage.dicom.part10 import FileMeta
@@ -129,9 +129,7 @@ def _record(kind: str, values: Mapping[str, object]) -> Record:
 
 def _encoded(kind: str, values: Mapping[str, object]) -> bytes:
     with pydicom_errors("write a directory record"):
-        record = Dataset()
-        for keyword, value in {**values, "DirectoryRecordType": kind, "SpecificCharacterSet": UTF_8}.items():
-            setattr(record, keyword, value)
+        record = item_of(**values, DirectoryRecordType=kind, SpecificCharacterSet=UTF_8)
         return encode_dataset(record, uid.ExplicitVRLittleEndian)
 
 

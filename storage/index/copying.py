@@ -1,6 +1,8 @@
 """Copies one index into an empty one, whichever database holds each."""
 
-from sqlalchemy import func, insert, select, tuple_
+from typing import Any
+
+from sqlalchemy import Select, Table, func, insert, select, tuple_
 
 from storage.errors import ConflictError
 from storage.index.database import Index, Transaction
@@ -8,13 +10,11 @@ from storage.index.records import SESSION, STORE
 from storage.index.tables import discarded_files, metadata, records
 
 _BATCH = 1000
-_COPIED = records.c.kind.not_in((STORE, SESSION))
 
 
 def require_empty(target: Transaction) -> None:
     for table in metadata.sorted_tables:
-        rows = select(table).where(_COPIED) if table is records else select(table)
-        if target.connection.execute(rows.limit(1)).first():
+        if target.connection.execute(_copied_rows(table).limit(1)).first():
             raise ConflictError(
                 f"the index to fill is not empty: it has {table.name}; use a new folder or database"
             )
@@ -26,8 +26,7 @@ def copy_index(source: Index, target: Index) -> None:
         require_empty(new)
         for table in (one for one in metadata.sorted_tables if one is not discarded_files):
             keys, last = list(table.primary_key), None
-            query = select(table).order_by(*keys).limit(_BATCH)
-            query = query.where(_COPIED) if table is records else query
+            query = _copied_rows(table).order_by(*keys).limit(_BATCH)
             while (
                 rows := old.connection.execute(query if last is None else query.where(tuple_(*keys) > last))
                 .mappings()
@@ -43,3 +42,9 @@ def copy_index(source: Index, target: Index) -> None:
                 new.connection.execute(
                     select(func.setval(func.pg_get_serial_sequence(table.name, "id"), last[0]))
                 )
+
+
+def _copied_rows(table: Table) -> Select[Any]:
+    """A copy has its own store, and nobody is signed in to it."""
+    rows = select(table)
+    return rows.where(records.c.kind.not_in((STORE, SESSION))) if table is records else rows

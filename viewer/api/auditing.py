@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 from pydicom.datadict import keyword_for_tag, tag_for_keyword
 
-from storage.archive.trail import Actor
+from storage.archive.trail import SHOWN_KEYWORDS, Actor
 from storage.errors import NotFoundError, VoxportError
 from storage.index.audit import Action
 from viewer.api.access import CALLER, Caller
@@ -21,8 +21,7 @@ from viewer.rooms.rooms import Seat
 TOUCHED: web.RequestKey[list[str]] = web.RequestKey("touched")
 """The studies that a handler found out about only as it worked."""
 _PENDING: web.RequestKey[tuple[Action, frozenset["Subject"], str]] = web.RequestKey("pending")
-_SHOWN = {"patient_id", "accession_number", "uid", "PatientID", "AccessionNumber", "StudyInstanceUID"}
-_SHOWN |= {"deidentify", "role", "send_to"}
+_SHOWN = {*SHOWN_KEYWORDS, "patient_id", "accession_number", "uid", "deidentify", "role", "send_to"}
 
 Subject = tuple[str, str]
 """A kind of thing that belongs to a study, and its id."""

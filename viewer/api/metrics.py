@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from typing import get_args
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -12,11 +13,11 @@ from prometheus_client.registry import Collector
 from dicom_node.transfers.syslog import unsent
 from storage.archive import Archive
 from storage.errors import VoxportError
+from storage.index.jobs import JobState
 
 Tallies = Mapping[tuple[str, str], int]
 """The DICOM process's counts, by event and outcome."""
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_STATES = ("queued", "running", "done", "failed", "cancelled")
 
 
 class Metrics(Collector):
@@ -67,7 +68,7 @@ class Metrics(Collector):
             totals, conflicts, counts = index.catalog.totals(), index.conflicts.count(), index.jobs.counts()
             waiting = unsent(index) if self._forwards else None
         jobs = GaugeMetricFamily("voxport_jobs", "Jobs, by state.", labels=["state"])
-        for state in _STATES:
+        for state in get_args(JobState):
             jobs.add_metric([state], counts.get(state, 0))
         names = zip(("studies", "instances", "stored_bytes", "conflicts"), (*totals, conflicts), strict=True)
         return [

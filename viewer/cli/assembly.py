@@ -11,6 +11,7 @@ from dicom_node.node import Node
 from dicom_node.transfers.routing import Router
 from storage.archive import Archive
 from storage.archive.places import INDEX_FILE
+from storage.archive.trail import Trail, local_user
 from storage.errors import NotFoundError
 from storage.index.database import Index
 from viewer.cli.settings import Settings
@@ -44,15 +45,22 @@ def open_index(settings: Settings) -> AbstractContextManager[Index]:
     return closing(settings.places.open_index(settings.data))
 
 
+@contextmanager
+def changing(settings: Settings, detail: str) -> Iterator[Index]:
+    """The change goes in the audit trail if it is made."""
+    with open_index(settings) as index:
+        yield index
+        Trail(index).note("change", local_user(), detail=detail)
+
+
 def is_running(settings: Settings) -> bool:
     """Whether a Voxport answers on the HTTP port. Only its name is read, so any certificate will do."""
-    place, context = (reachable(settings.http.host), settings.http.port), ssl.create_default_context()
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    http = (
-        HTTPSConnection(*place, timeout=2, context=context)
-        if settings.http.tls_certificate
-        else HTTPConnection(*place, timeout=2)
-    )
+    place = (reachable(settings.http.host), settings.http.port)
+    http = HTTPConnection(*place, timeout=2)
+    if settings.http.tls_certificate:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        http = HTTPSConnection(*place, timeout=2, context=context)
     with suppress(OSError, HTTPException), closing(http):
         http.request("GET", "/healthz")
         return http.getresponse().getheader("Server") == "Voxport"

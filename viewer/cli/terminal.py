@@ -18,6 +18,8 @@ from storage.errors import InvalidInputError
 from viewer.cli.logs import configure_logging
 from viewer.cli.settings import Settings, load_settings
 
+MESH_SUFFIXES = {".stl": "model/stl", ".glb": "model/gltf-binary"}
+
 Config = Annotated[
     Path | None,
     typer.Option("--config", "-c", envvar="VOXPORT_CONFIG", metavar="FILE", help="A TOML file of settings."),

@@ -8,6 +8,7 @@ from pydicom import Dataset, uid
 from pydicom.sr.codedict import codes
 from pydicom.valuerep import format_number_as_ds
 
+from storage.dicom.datasets import item_of
 from viewer.annotations.model import Annotation
 from viewer.results.identity import MANUFACTURER, new_instance
 from viewer.results.report import coordinates
@@ -24,20 +25,22 @@ def build_state(frame: Frame, marks: Sequence[Annotation], window: Window) -> Da
         frame.image.pixels,
         frame.info,
     )
-    image = _item(ReferencedSOPClassUID=frame.instance.sop_class, ReferencedSOPInstanceUID=frame.instance.uid)
+    image = item_of(
+        ReferencedSOPClassUID=frame.instance.sop_class, ReferencedSOPInstanceUID=frame.instance.uid
+    )
     if frame.image.frame_count > 1:
         image.ReferencedFrameNumber = frame.index + 1
     state.ReferencedSeriesSequence = [
-        _item(SeriesInstanceUID=frame.instance.series_uid, ReferencedImageSequence=[image])
+        item_of(SeriesInstanceUID=frame.instance.series_uid, ReferencedImageSequence=[image])
     ]
     state.ContentLabel, state.ContentDescription, state.ContentCreatorName = "MARKS", "", ""
     state.PresentationLUTShape = "INVERSE" if frame.image.inverse else "IDENTITY"
     state.RescaleSlope, state.RescaleIntercept = map(format_number_as_ds, (info.slope, info.intercept))
     state.RescaleType = info.unit or "US"
     center, width = map(format_number_as_ds, (window.center, max(window.width, 1.0)))
-    state.SoftcopyVOILUTSequence = [_item(WindowCenter=center, WindowWidth=width)]
+    state.SoftcopyVOILUTSequence = [item_of(WindowCenter=center, WindowWidth=width)]
     tall, wide = info.spacing or (frame.image.aspect, 1)
-    area = _item(
+    area = item_of(
         DisplayedAreaTopLeftHandCorner=[1, 1],
         DisplayedAreaBottomRightHandCorner=[pixels.columns, pixels.rows],
     )
@@ -69,7 +72,7 @@ def _drawing(mark: Annotation, layer: str) -> Dataset:
     parts = np.split(points, 1 + (mark.kind == "bidirectional"))
     if mark.region and shape == "POLYLINE":
         parts = [np.vstack([points, points[:1]])]
-    drawing = _item(
+    drawing = item_of(
         GraphicLayer=layer, GraphicObjectSequence=[pr.GraphicObject(shape, part, "PIXEL") for part in parts]
     )
     if mark.caption:
@@ -79,9 +82,3 @@ def _drawing(mark: Annotation, layer: str) -> Dataset:
         anchor = points[-1 if mark.kind == "arrow" else 0].tolist()
         drawing.TextObjectSequence = [pr.TextObject(text, "PIXEL", anchor_point=tuple(anchor))]
     return drawing
-
-
-def _item(**attributes: object) -> Dataset:
-    item = Dataset()
-    item.update(attributes)  # type: ignore[arg-type]
-    return item

@@ -17,7 +17,7 @@ from viewer.annotations.model import Annotation, Measurement, SourceImage
 from viewer.results.findings import Findings
 from viewer.results.identity import MANUFACTURER
 from viewer.results.request import FINDINGS_CODE, ResultsRequest
-from viewer.results.segmentation import Segment, code_of, tracking_uid
+from viewer.results.segmentation import Segment, code_of, datasets_of, tracking_uid
 from viewer.volume.grid import Floats
 
 SERIES_NUMBER = 9001
@@ -93,7 +93,7 @@ def build_report(
     # highdicom copies and walks the tree four times, which doubles a large save. It gets just the root.
     items, content[0].ContentSequence = content[0].ContentSequence, sr.ContentSequence([])
     report = kind(
-        evidence=[*evidence, *captures, *{id(one.dataset): one.dataset for one in segments}.values()],
+        evidence=[*evidence, *captures, *datasets_of(segments)],
         content=content[0],
         series_instance_uid=uid.generate_uid(None),
         series_number=SERIES_NUMBER,

@@ -27,7 +27,7 @@ from viewer.results.identity import read_identity, reference, stamp
 from viewer.results.presentation import build_key_images, build_state
 from viewer.results.report import build_report
 from viewer.results.request import REPORTS, Chosen, ResultsRequest
-from viewer.results.segmentation import Segment, segments_of
+from viewer.results.segmentation import Segment, datasets_of, segments_of
 from viewer.scene.layers import SliceLayer
 from viewer.scene.model import Scene
 from viewer.scene.movie import views_of
@@ -84,21 +84,20 @@ class Results:
         instances = self.archive.instances_of(study)
         if earlier := self._earlier(study, request):
             return earlier
-        previous, findings = (
-            self._previous_report(study, chosen),
-            Findings.of(study, self.annotations, self.saved),
-        )
+        previous = self._previous_report(study, chosen)
         if chosen:
             findings = Findings(
                 version=FINDINGS_VERSION, annotations=chosen.marks, sketches=[], bookmarks=[], notes=[]
             )
+        else:
+            findings = Findings.of(study, self.annotations, self.saved)
         reels = self._reels(study, request)
         drafts = self.structures.drafts.of_study(study) if "seg" in formats and not chosen else []
         segments = list(segments_of(self.structures, self.values, drafts))
         sources = _sources(instances, findings.annotations, [views[0] for views, _ in reels], segments)
         clean: dict[str, bytes] = {}
         captures = _in_series(list(self._captures(reels, findings, clean))) if "sc" in formats else []
-        results = [*captures, *_in_series(list({id(one.dataset): one.dataset for one in segments}.values()))]
+        results = [*captures, *_in_series(datasets_of(segments))]
         if "sr" in formats and (results or previous or not findings.is_empty):
             evidence, replaced = list(map(_reference, sources)), _reference(previous) if previous else None
             for result in results:

@@ -9,6 +9,7 @@ from highdicom.seg import SegmentDescription
 from pydicom import Dataset, uid
 from pydicom.sr.coding import Code
 
+from storage.dicom.datasets import item_of
 from storage.errors import ConflictError, TooLargeError
 from viewer.annotations.model import Coded
 from viewer.results.identity import decimals, new_instance
@@ -63,6 +64,11 @@ def segments_of(structures: Structures, values: Values, drafts: Sequence[Draft])
             yield Segment(one, seg, number, volume.series.uid, measured, "SUV" if factor else volume.unit)
 
 
+def datasets_of(segments: Sequence[Segment]) -> list[Dataset]:
+    """Each SEG once."""
+    return list({id(one.dataset): one.dataset for one in segments}.values())
+
+
 def _home(draft: Draft, volumes: Sequence[Volume]) -> Volume | None:
     """Its own volume. If that was deleted, another that it shows on; with none, it went with its images."""
     scans = [one for one in volumes if one.kind == "volume" and one.series.modality != "SEG"]
@@ -92,19 +98,20 @@ def _segmentation(volume: Volume, structures: Sequence[Structure]) -> Dataset:
     _add_dimensions(seg)
     cited = {frame.instance.uid: frame.instance for frame in (volume.frames[index] for _, index in frames)}
     images = [
-        _item(ReferencedSOPClassUID=one.sop_class, ReferencedSOPInstanceUID=one.uid) for one in cited.values()
+        item_of(ReferencedSOPClassUID=one.sop_class, ReferencedSOPInstanceUID=one.uid)
+        for one in cited.values()
     ]
     seg.ReferencedSeriesSequence = [
-        _item(SeriesInstanceUID=volume.series.uid, ReferencedInstanceSequence=images)
+        item_of(SeriesInstanceUID=volume.series.uid, ReferencedInstanceSequence=images)
     ]
     seg.SharedFunctionalGroupsSequence = [_shared(volume)]
     used = {index: rank for rank, index in enumerate(sorted({index for _, index in frames}), 1)}
     places = {index: _place(volume.frames[index]) for index in used}
     seg.PerFrameFunctionalGroupsSequence = [
-        _item(
+        item_of(
             **places[index],
-            FrameContentSequence=[_item(DimensionIndexValues=[number + 1, used[index]])],
-            SegmentIdentificationSequence=[_item(ReferencedSegmentNumber=number + 1)],
+            FrameContentSequence=[item_of(DimensionIndexValues=[number + 1, used[index]])],
+            SegmentIdentificationSequence=[item_of(ReferencedSegmentNumber=number + 1)],
         )
         for number, index in frames
     ]
@@ -146,29 +153,29 @@ def _segment(number: int, structure: Structure) -> Dataset:
 
 def _add_dimensions(seg: Dataset) -> None:
     organization = {"DimensionOrganizationUID": uid.generate_uid(None)}
-    seg.DimensionOrganizationSequence = [_item(**organization)]
+    seg.DimensionOrganizationSequence = [item_of(**organization)]
     seg.DimensionIndexSequence = [
-        _item(**organization, DimensionIndexPointer=tag, FunctionalGroupPointer=group)
+        item_of(**organization, DimensionIndexPointer=tag, FunctionalGroupPointer=group)
         for tag, group in ((_SEGMENT_NUMBER, _SEGMENT_GROUP), (_POSITION, _POSITION_GROUP))
     ]
 
 
 def _shared(volume: Volume) -> Dataset:
     grid = volume.grid
-    measures = _item(
+    measures = item_of(
         PixelSpacing=decimals(grid.spacing[1::-1]),
         SliceThickness=decimals([grid.thickness or grid.spacing[2]]),
     )
     if grid.is_even:
         measures.SpacingBetweenSlices = decimals([grid.spacing[2]])
-    orientation = _item(
+    orientation = item_of(
         ImageOrientationPatient=decimals(np.r_[unit(grid.affine[:3, 0]), unit(grid.affine[:3, 1])])
     )
-    return _item(PixelMeasuresSequence=[measures], PlaneOrientationSequence=[orientation])
+    return item_of(PixelMeasuresSequence=[measures], PlaneOrientationSequence=[orientation])
 
 
 def _place(frame: Frame) -> dict[str, object]:
-    source = _item(
+    source = item_of(
         ReferencedSOPClassUID=frame.instance.sop_class,
         ReferencedSOPInstanceUID=frame.instance.uid,
         SpatialLocationsPreserved="YES",
@@ -180,8 +187,8 @@ def _place(frame: Frame) -> dict[str, object]:
         source.ReferencedFrameNumber = frame.index + 1
     how = [_coded(Code("113076", "DCM", "Segmentation"))]
     return {
-        "DerivationImageSequence": [_item(SourceImageSequence=[source], DerivationCodeSequence=how)],
-        "PlanePositionSequence": [_item(ImagePositionPatient=decimals(frame.info.position))],
+        "DerivationImageSequence": [item_of(SourceImageSequence=[source], DerivationCodeSequence=how)],
+        "PlanePositionSequence": [item_of(ImagePositionPatient=decimals(frame.info.position))],
     }
 
 
@@ -196,13 +203,6 @@ def _packed(frames: list[tuple[Mask, int]]) -> Iterator[bytes]:
 
 
 def _coded(code: Code) -> Dataset:
-    return _item(
+    return item_of(
         CodeValue=code.value, CodingSchemeDesignator=code.scheme_designator, CodeMeaning=code.meaning
     )
-
-
-def _item(**values: object) -> Dataset:
-    item = Dataset()
-    for keyword, value in values.items():
-        setattr(item, keyword, value)
-    return item

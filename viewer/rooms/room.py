@@ -71,11 +71,10 @@ class Room:
         for listener in list(self.listeners):
             listener(note, self.state)
 
-    def catch_up(self) -> State:
+    def catch_up(self) -> None:
         """Takes in what other processes have written."""
         with self._lock, self._index.read() as index:
             self._take_in(index)
-        return self.state
 
     def change(self, kind: str, by: str, decide: Callable[[State], list[Change]], cause: str = "") -> int:
         """Gives the event's number once it is on disk. `decide` sees the newest state, and may raise."""

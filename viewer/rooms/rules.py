@@ -132,7 +132,7 @@ def decide(
         case commands.Rename():
             return [("members", by, _but(member, name=command.name))]
         case commands.Appoint():
-            return _appointed(state, by, command, now)
+            return _appointed(state, by, command)
         case commands.Relink() | commands.Hide():
             return _secured(state, member, command, now)
         case commands.Extend():
@@ -162,7 +162,7 @@ def ended(state: State) -> list[Change]:
     return [_room(state, ended=True)]
 
 
-def _appointed(state: State, by: str, command: commands.Appoint, now: float) -> list[Change]:
+def _appointed(state: State, by: str, command: commands.Appoint) -> list[Change]:
     other = state.members.get(command.member)
     if other is None or other.status in ("left", "removed"):
         raise NotFoundError("that member is not in the room")

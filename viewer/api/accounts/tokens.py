@@ -28,9 +28,9 @@ class Tokens:
             index.records.add(TOKENS, hashed(secret), {"name": name, "role": role})
         return secret
 
-    def find(self, limit: int | None = None) -> list[Token]:
+    def find(self) -> list[Token]:
         with self._index.read() as index:
-            return [_token(record) for record in index.records.find(TOKENS, limit=limit)]
+            return [_token(record) for record in index.records.find(TOKENS)]
 
     def revoke(self, name: str) -> None:
         with self._index.write() as index:

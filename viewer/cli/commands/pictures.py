@@ -21,6 +21,7 @@ from viewer.cli import scratch
 from viewer.cli.assembly import open_node
 from viewer.cli.settings import Settings
 from viewer.cli.terminal import (
+    MESH_SUFFIXES,
     AsJson,
     Config,
     DataFolder,
@@ -50,8 +51,7 @@ _TYPES = {
     ".webp": "image/webp",
     ".gif": "image/gif",
     ".mp4": "video/mp4",
-    ".stl": "model/stl",
-    ".glb": "model/gltf-binary",
+    **MESH_SUFFIXES,
 }
 _COLUMNS = {
     "Number": "number",

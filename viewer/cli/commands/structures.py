@@ -12,6 +12,7 @@ from storage.archive.trail import local_user
 from storage.errors import InvalidInputError, VoxportError
 from viewer.cli.assembly import offline_services
 from viewer.cli.terminal import (
+    MESH_SUFFIXES,
     AsJson,
     Config,
     DataFolder,
@@ -25,7 +26,6 @@ from viewer.cli.terminal import (
 app = typer.Typer()
 
 VolumeId = Annotated[str, typer.Argument(metavar="VOLUME", help="An id from the archive.")]
-_MESHES = {".stl": "model/stl", ".glb": "model/gltf-binary"}
 
 
 @app.command()
@@ -59,10 +59,10 @@ def structures(
         named = [one for one in found.structures if mesh in (one.id, one.name)]
         if len(named) != 1:
             raise InvalidInputError(f"{len(named)} structures have that name or id; list them to see the ids")
-        if output is None or output.suffix.lower() not in _MESHES:
+        if output is None or output.suffix.lower() not in MESH_SUFFIXES:
             raise InvalidInputError("give --output a name that ends in .stl or .glb")
         services.archive.trail.note("export", local_user(), [scan.series.study_uid], "mesh")
-        write_file(output, encode_structure(scan, named[0].mask, _MESHES[output.suffix.lower()]))
+        write_file(output, encode_structure(scan, named[0].mask, MESH_SUFFIXES[output.suffix.lower()]))
 
 
 @app.command()

@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
-from storage.archive.trail import Trail, local_user
 from viewer.api.accounts.roles import Role
 from viewer.api.accounts.tokens import Tokens
-from viewer.cli.assembly import open_index
+from viewer.cli.assembly import changing, open_index
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, say, settings_from
 
 app = typer.Typer(help="Manage API tokens. Once one exists, HTTP requests need one.", no_args_is_help=True)
@@ -18,9 +17,8 @@ def create(
     name: str, role: Annotated[Role, typer.Option()], config: Config = None, data: DataFolder = None
 ) -> None:
     """Make a token. It is printed this once."""
-    with open_index(settings_from(config, data)) as index:
+    with changing(settings_from(config, data), f"token create {name} {role}") as index:
         say(Tokens(index).create(name, role))
-        Trail(index).note("change", local_user(), detail=f"token create {name} {role}")
 
 
 @app.command("list")
@@ -36,6 +34,5 @@ def list_tokens(config: Config = None, data: DataFolder = None, as_json: AsJson 
 @app.command()
 def revoke(name: str, config: Config = None, data: DataFolder = None) -> None:
     """End a token at once."""
-    with open_index(settings_from(config, data)) as index:
+    with changing(settings_from(config, data), f"token revoke {name}") as index:
         Tokens(index).revoke(name)
-        Trail(index).note("change", local_user(), detail=f"token revoke {name}")

@@ -1,18 +1,14 @@
 """`voxport user`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from storage.archive.trail import Trail, local_user
 from viewer.api.accounts.roles import Role
 from viewer.api.accounts.sessions import end_sessions_of
 from viewer.api.accounts.users import Users
-from viewer.cli.assembly import open_index
+from viewer.cli.assembly import changing, open_index
 from viewer.cli.terminal import AsJson, Config, DataFolder, print_list, settings_from
 
 app = typer.Typer(help="Manage users. Once one exists, HTTP requests need credentials.", no_args_is_help=True)
@@ -23,8 +19,8 @@ def add(
     name: str, role: Annotated[Role, typer.Option()], config: Config = None, data: DataFolder = None
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    with _changing(config, data, f"user add {name} {role}") as users:
-        users.add(name, _password(), role)
+    with changing(settings_from(config, data), f"user add {name} {role}") as index:
+        Users(index).add(name, _password(), role)
 
 
 @app.command("list")
@@ -40,37 +36,29 @@ def list_users(config: Config = None, data: DataFolder = None, as_json: AsJson =
 @app.command()
 def password(name: str, config: Config = None, data: DataFolder = None) -> None:
     """Set a user's password, end their sessions, and lift any wait after failed sign-ins."""
-    with _changing(config, data, f"user password {name}") as users:
-        users.change(name, password=_password())
+    with changing(settings_from(config, data), f"user password {name}") as index:
+        Users(index).change(name, password=_password())
 
 
 @app.command("role")
 def set_role(name: str, role: Role, config: Config = None, data: DataFolder = None) -> None:
     """Change a user's role, at once."""
-    with _changing(config, data, f"user role {name} {role}") as users:
-        users.change(name, role=role)
+    with changing(settings_from(config, data), f"user role {name} {role}") as index:
+        Users(index).change(name, role=role)
 
 
 @app.command()
 def remove(name: str, config: Config = None, data: DataFolder = None) -> None:
     """Remove a user, and end their sessions."""
-    with _changing(config, data, f"user remove {name}") as users:
-        users.remove(name)
+    with changing(settings_from(config, data), f"user remove {name}") as index:
+        Users(index).remove(name)
 
 
 @app.command("sign-out")
 def sign_out(name: str, config: Config = None, data: DataFolder = None) -> None:
     """End someone's sessions, also those from single sign-on."""
-    with open_index(settings_from(config, data)) as index:
+    with changing(settings_from(config, data), f"user sign-out {name}") as index:
         end_sessions_of(index, name)
-        Trail(index).note("change", local_user(), detail=f"user sign-out {name}")
-
-
-@contextmanager
-def _changing(config: Path | None, data: Path | None, detail: str) -> Iterator[Users]:
-    with open_index(settings_from(config, data)) as index:
-        yield Users(index)
-        Trail(index).note("change", local_user(), detail=detail)
 
 
 def _password() -> str:
